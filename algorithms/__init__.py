@@ -1,0 +1,1 @@
+"""All computation. Nothing below this package imports qgis."""

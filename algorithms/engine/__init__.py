@@ -1,0 +1,1 @@
+"""How work is run: blocks, executors, staged outputs and the worker process."""

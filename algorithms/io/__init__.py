@@ -1,0 +1,1 @@
+"""Reading and writing: stacks, rasters, points, geocoding. Knows no estimator."""
