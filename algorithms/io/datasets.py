@@ -1,0 +1,104 @@
+"""Opening and reading rasters through GDAL, with errors that a user can act on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array, ogr, osr
+
+from ..errors import UserError
+from ..paths import Source
+
+gdal.UseExceptions()
+ogr.UseExceptions()
+osr.UseExceptions()
+
+Window = tuple[slice, slice]
+"""Rows and columns of a raster, with explicit starts and stops."""
+
+
+def whole(shape: tuple[int, int]) -> Window:
+    return slice(0, shape[0]), slice(0, shape[1])
+
+
+def open_raster(source: Source | Path | str) -> Any:
+    """Open a raster for reading. A dataset must not be shared between threads."""
+    source = Source.parse(source)
+    try:
+        return gdal.OpenEx(str(source), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    except RuntimeError as error:
+        if not source.path.exists():
+            raise UserError(
+                f"{source.path} does not exist. If it was moved, move it back or select it again."
+            ) from error
+        raise UserError(
+            f"{source.path} cannot be opened as a raster ({error}). "
+            "Check that the file is complete and in a format that GDAL reads."
+        ) from error
+
+
+def shape_of(dataset: Any) -> tuple[int, int]:
+    return dataset.RasterYSize, dataset.RasterXSize
+
+
+def is_complex(band: Any) -> bool:
+    return bool(gdal.DataTypeIsComplex(band.DataType))
+
+
+def read_raw(dataset: Any, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
+    """Stored values as (band, row, column). Bands count from 1."""
+    rows, columns = window
+    height, width = int(rows.stop - rows.start), int(columns.stop - columns.start)
+    values = np.empty((len(bands), height, width), dtype)
+    try:
+        failed = gdal_array.DatasetIONumPy(
+            dataset, False, int(columns.start), int(rows.start), width, height, values,
+            gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type),
+            gdal.GRIORA_NearestNeighbour, band_list=[int(band) for band in bands],
+        )  # fmt: skip
+        cause = gdal.GetLastErrorMsg()
+    except RuntimeError as error:
+        failed, cause = True, str(error)
+    if failed:
+        raise UserError(
+            f"The pixels of {dataset.GetDescription()} cannot be read ({cause}). A file is "
+            "truncated, damaged or has been moved: restore it or copy it again."
+        )
+    return values
+
+
+def read_raster(
+    source: Source | Path | str,
+    window: Window | None = None,
+    bands: Sequence[int] | None = None,
+    dtype: Any = np.float32,
+) -> np.ndarray:
+    """Values as (band, row, column), scaled as the file asks, with NaN for nodata.
+
+    Without `bands` (counted from 1) every band is read.
+    """
+    dataset = open_raster(source)
+    bands = bands or range(1, dataset.RasterCount + 1)
+    window = window or whole(shape_of(dataset))
+    values = read_raw(dataset, window, bands, dtype)
+    for plane, number in zip(values, bands):
+        band = dataset.GetRasterBand(int(number))
+        nodata = band.GetNoDataValue()
+        if nodata is not None and not np.isnan(nodata):
+            stored = np.float32 if band.DataType == gdal.GDT_Float32 else np.float64
+            with np.errstate(over="ignore"):
+                plane[plane == plane.dtype.type(stored(nodata))] = np.nan
+        elif band.GetMaskFlags() & gdal.GMF_PER_DATASET:
+            rows, columns = window
+            mask = band.GetMaskBand().ReadAsArray(
+                int(columns.start), int(rows.start), plane.shape[1], plane.shape[0]
+            )
+            plane[mask == 0] = np.nan
+        scale, offset = band.GetScale() or 1.0, band.GetOffset() or 0.0
+        if (scale, offset) != (1.0, 0.0):
+            plane *= scale
+            plane += offset
+    return values

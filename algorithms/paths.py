@@ -1,0 +1,85 @@
+"""Names of files: GDAL sources, staged outputs and references that survive a move."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+_STAGING_PREFIX = ".sarstrata-partial-"
+_AMPLITUDE_VIEW = "DERIVED_SUBDATASET:AMPLITUDE:"
+_SUBDATASET = re.compile(r'([A-Za-z0-9_]{2,}:")([^"]+)(":.*)')
+
+
+@dataclass(frozen=True)
+class Source:
+    """A band of a raster. `template` wraps the path where the raster lies inside a container."""
+
+    path: Path
+    band: int = 1
+    template: str = "{}"
+
+    @classmethod
+    def parse(cls, name: Source | Path | str) -> Source:
+        """Read a path or a GDAL name such as ``HDF5:"file.h5"://data/VV``."""
+        if isinstance(name, Source):
+            return name
+        # A complex raster is shown in QGIS through its amplitude; we want the samples.
+        text = str(name).removeprefix(_AMPLITUDE_VIEW)
+        inner = _SUBDATASET.fullmatch(text)
+        if inner:
+            return cls(absolute(inner[2]), template=inner[1] + "{}" + inner[3])
+        return cls(absolute(text))
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    def __str__(self) -> str:
+        return self.template.replace("{}", str(self.path), 1)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A vector layer: a file and, where it holds several, the layer's name."""
+
+    path: Path
+    name: str = ""
+
+    @classmethod
+    def parse(cls, text: Layer | Path | str) -> Layer:
+        """Read a path or ``path|layername=name``."""
+        if isinstance(text, Layer):
+            return text
+        path, _, name = str(text).partition("|layername=")
+        return cls(absolute(path), name)
+
+    def __str__(self) -> str:
+        return f"{self.path}|layername={self.name}" if self.name else str(self.path)
+
+
+def absolute(path: Path | str) -> Path:
+    """`path` with its folder resolved. The file keeps its name even if it is a link."""
+    full = Path(path).expanduser().absolute()
+    return full.resolve() if full.name == ".." else full.parent.resolve() / full.name
+
+
+def staging_folder(output: Path) -> Path:
+    """Where `output` and its companions are written until the run is complete."""
+    digest = hashlib.sha256(os.fsencode(output.name)).hexdigest()[:12]
+    return output.parent / (_STAGING_PREFIX + digest)
+
+
+def settled(path: Path) -> Path:
+    """Where a staged file will be once its run is complete. Other paths are unchanged."""
+    return Path(*(part for part in path.parts if not part.startswith(_STAGING_PREFIX)))
+
+
+def reference(target: Path, holder: Path) -> str:
+    """How the file `holder` should name `target`: relatively if they can move together."""
+    target, folder = settled(absolute(target)), settled(absolute(holder)).parent
+    if target.parts[:2] != folder.parts[:2]:
+        return str(target)
+    return Path(os.path.relpath(target, folder)).as_posix()
