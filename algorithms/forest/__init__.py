@@ -1,0 +1,1 @@
+"""Forest height, terrain and structure from vertical profiles."""

@@ -1,0 +1,1 @@
+"""Vertical profiles from multi-baseline stacks."""
