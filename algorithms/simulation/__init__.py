@@ -1,0 +1,36 @@
+"""Simulated radar scenes with known truth, for the demo, the tests and flight planning."""
+
+from .forest import ForestScene, ForestSimulator, simulate_forest
+from .landscape import Landscape
+from .phase_errors import PhaseErrors
+from .scattering import Scattering
+from .sensors import AIRBORNE_C, AIRBORNE_P, AIRBORNE_X, ALOS, BIOMASS, SENSORS, UAVSAR, Sensor
+from .speckle import SpeckleScene, simulate_speckle
+from .stands import Stand, generate_stand
+from .time_series import Acquisitions, Cover, Deformation, TimeSeriesScene, simulate_time_series
+
+__all__ = [
+    "AIRBORNE_C",
+    "AIRBORNE_P",
+    "AIRBORNE_X",
+    "ALOS",
+    "BIOMASS",
+    "SENSORS",
+    "UAVSAR",
+    "Acquisitions",
+    "Cover",
+    "Deformation",
+    "ForestScene",
+    "ForestSimulator",
+    "Landscape",
+    "PhaseErrors",
+    "Scattering",
+    "Sensor",
+    "SpeckleScene",
+    "Stand",
+    "TimeSeriesScene",
+    "generate_stand",
+    "simulate_forest",
+    "simulate_speckle",
+    "simulate_time_series",
+]
