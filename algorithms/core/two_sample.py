@@ -1,0 +1,157 @@
+"""The kernels that compare the amplitude series of two pixels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import kernel
+from .simd import LANES, any_lane, load, maximum, splat
+
+KOLMOGOROV_SMIRNOV, ANDERSON_DARLING, LIKELIHOOD_RATIO = range(3)
+_ABSENT = np.float32(3e38)
+
+
+class Series(NamedTuple):
+    """A block's amplitudes, pixel by pixel. Missing samples hold a value above all others."""
+
+    dated: np.ndarray  # float32 (pixel, image)
+    ranked: np.ndarray  # float32 (pixel, image + LANES), ascending; empty unless ranks are used
+    counts: np.ndarray  # int32 (row, column): the samples present
+    patterns: np.ndarray  # int32 (pixel,): equal where the same images are present
+    powers: np.ndarray  # float64 (pixel,): summed intensity
+
+
+def summarise(amplitudes: np.ndarray, valid: np.ndarray | None, ranked: bool) -> Series:
+    images = len(amplitudes)
+    present = np.isfinite(amplitudes)
+    if valid is not None:
+        present &= valid
+    values = np.where(present, amplitudes, _ABSENT).astype(np.float32, copy=False)
+    dated = np.ascontiguousarray(values.reshape(images, -1).T)
+    ascending = np.full((len(dated) if ranked else 0, images + LANES), _ABSENT)
+    if ranked:
+        ascending[:, :images] = dated
+        ascending[:, :images].sort(axis=1)
+    counts = np.ascontiguousarray(present.sum(axis=0, dtype=np.int32))
+    patterns = np.zeros(len(dated), np.int32)
+    partial = np.flatnonzero((counts > 0) & (counts < images))
+    if partial.size:
+        bits = np.packbits(dated[partial] < _ABSENT, axis=1)
+        keys = bits.view(f"V{bits.shape[1]}").ravel()
+        patterns[partial] = 1 + np.unique(keys, return_inverse=True)[1]
+    return Series(dated, ascending, counts, patterns, _sum_intensities(dated))
+
+
+@kernel(exact=True)
+def _sum_intensities(dated: np.ndarray) -> np.ndarray:
+    powers = np.zeros(len(dated))
+    for pixel in range(len(dated)):
+        total = 0.0
+        for amplitude in dated[pixel]:
+            total += np.float64(amplitude) ** 2 if amplitude < _ABSENT else 0.0
+        powers[pixel] = total
+    return powers
+
+
+@kernel(exact=True)
+def compare_windows(
+    series: Series,
+    test: int,
+    limits: np.ndarray,
+    centres: tuple[np.ndarray, np.ndarray],
+    neighbours: np.ndarray,
+) -> None:
+    """Set `neighbours` where the test accepts a pixel of a centre's window."""
+    dated, ranked, counts, patterns, powers = series
+    height, width = counts.shape
+    up, left = neighbours.shape[1] // 2, neighbours.shape[2] // 2
+    pair = np.empty((2, dated.shape[1] + LANES), np.float32)
+    for k in range(len(neighbours)):
+        row, column = centres[0][k], centres[1][k]
+        p, n = row * width + column, np.int64(counts[row, column])
+        if n == 0:
+            continue
+        for y in range(max(row - up, 0), min(row + up + 1, height)):
+            for x in range(max(column - left, 0), min(column + left + 1, width)):
+                q = y * width + x
+                if counts[y, x] == 0:
+                    alike = False
+                elif patterns[p] != patterns[q]:
+                    alike = _alike_where_shared(dated, ranked, p, q, test, limits, pair)
+                elif test == LIKELIHOOD_RATIO:
+                    alike = max(powers[p], powers[q]) <= limits[n] * min(powers[p], powers[q])
+                elif test == KOLMOGOROV_SMIRNOV:
+                    alike = _stay_within_gap(ranked, p, q, n, np.int64(limits[n]))
+                else:
+                    alike = _anderson_darling(ranked, p, q, n) <= limits[n]
+                neighbours[k, y - row + up, x - column + left] = alike
+
+
+@kernel(exact=True)
+def _stay_within_gap(ranked: np.ndarray, p: int, q: int, n: int, gap: int) -> bool:
+    """Whether two cumulative counts never differ by `gap`.
+
+    They do exactly when some value of one series lies below the value `gap` − 1 ranks earlier in
+    the other. That needs no merge, so it runs on whole vectors.
+    """
+    lead = splat(0.0)
+    for i in range(0, n - gap + 1, LANES):
+        lead = maximum(lead, load(ranked, (p, i)) - load(ranked, (q, i + gap - 1)))
+        lead = maximum(lead, load(ranked, (q, i)) - load(ranked, (p, i + gap - 1)))
+    return not any_lane(lead > 0.0)
+
+
+@kernel(exact=True)
+def _anderson_darling(ranked: np.ndarray, p: int, q: int, n: int) -> float:
+    """The two-sample A², with equal values stepping together."""
+    i = j = 0
+    statistic = 0.0
+    while True:
+        a, b = ranked[p, i], ranked[q, j]
+        before = i + j
+        i += a <= b
+        j += b <= a
+        if i + j >= 2 * n:
+            return statistic
+        statistic += (i + j - before) * (i - j) ** 2 / ((i + j) * (2 * n - i - j))
+
+
+@kernel(exact=True)
+def _alike_where_shared(
+    dated: np.ndarray,
+    ranked: np.ndarray,
+    p: int,
+    q: int,
+    test: int,
+    limits: np.ndarray,
+    pair: np.ndarray,
+) -> bool:
+    """The test between two pixels that lack different images."""
+    n, first, second = 0, 0.0, 0.0
+    for image in range(dated.shape[1]):
+        a, b = np.float64(dated[p, image]), np.float64(dated[q, image])
+        if a < _ABSENT and b < _ABSENT:
+            n, first, second = n + 1, first + a * a, second + b * b
+    if n == 0:
+        return False
+    if test == LIKELIHOOD_RATIO:
+        return max(first, second) <= limits[n] * min(first, second)
+    top, bottom = np.int64(0), np.int64(1)
+    _rank_shared(dated, ranked, p, q, pair[top])
+    _rank_shared(dated, ranked, q, p, pair[bottom])
+    if test == KOLMOGOROV_SMIRNOV:
+        return _stay_within_gap(pair, top, bottom, n, np.int64(limits[n]))
+    return _anderson_darling(pair, top, bottom, n) <= limits[n]
+
+
+@kernel(exact=True)
+def _rank_shared(dated: np.ndarray, ranked: np.ndarray, p: int, q: int, shared: np.ndarray) -> None:
+    """Copy the ranked samples of pixel p, less those of the images that q lacks."""
+    for i in range(len(shared)):
+        shared[i] = ranked[p, i]
+    for image in range(dated.shape[1]):
+        if dated[q, image] == _ABSENT and dated[p, image] < _ABSENT:
+            for i in range(dated.shape[1]):
+                shared[i] = shared[i] if shared[i] < dated[p, image] else shared[i + 1]
