@@ -1,0 +1,1 @@
+"""Speckle statistics and filters. Arrays in, arrays out."""
