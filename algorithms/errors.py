@@ -7,3 +7,11 @@ class UserError(Exception):
 
 class Cancelled(Exception):
     """The user stopped the run."""
+
+
+class WorkerFault(Exception):
+    """The worker crashed or met a bug. `details` is for a bug report."""
+
+    def __init__(self, message: str, details: str) -> None:
+        super().__init__(message)
+        self.details = details

@@ -1,0 +1,179 @@
+"""What a workflow runs in: the log, progress, block stages and staged outputs."""
+
+from __future__ import annotations
+
+import itertools
+import shutil
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Callable, TypeVar
+
+from ..errors import Cancelled, UserError
+from .blocks import Block, Tiling, plan_blocks
+from .checkpoints import Arrays, Checkpoints, clear_expired, fingerprint, stage_checkpoints
+from .executors import Cluster, Executor, Threads, in_order
+from .feedback import Feedback
+from .settings import Settings
+from .staging import Staging
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MB = 1 << 20
+_NEARLY_DONE = 0.99  # 1 tells the parent process that outputs are being committed
+
+
+class Run:
+    """A context manager. Leaving it commits the outputs, or after an error discards them."""
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        feedback: Feedback | None = None,
+        provenance: dict[str, str] | None = None,
+    ) -> None:
+        self.settings = settings or Settings()
+        self.provenance = provenance or {}  # the algorithm and its options, recorded in outputs
+        self.fraction = 0.0
+        self._feedback = feedback or Feedback()
+        self._staging = Staging()
+        self._threads = Threads(self.settings.thread_count)
+        self._cluster: Cluster | None = None
+        self._checkpoints: list[Checkpoints] = []
+        self._started = time.monotonic()
+        self._scratch_numbers = itertools.count()
+        self._label = ""
+
+    def __enter__(self) -> Run:
+        return self
+
+    def __exit__(self, error_type: Any, *_: Any) -> None:
+        try:
+            self._threads.close()
+            if self._cluster:
+                self._cluster.close()
+            if error_type is None:
+                self.advance(self.fraction)
+                self._feedback.progress(1.0, self._label)
+                self._staging.commit()
+                for checkpoints in self._checkpoints:
+                    checkpoints.clear()
+                clear_expired(self.settings.resume_path)
+        finally:
+            self._staging.discard()
+
+    @property
+    def budget_bytes(self) -> float:
+        return self.settings.memory_mb * _MB
+
+    def log(self, message: str) -> None:
+        self._feedback.info(message)
+
+    def warn(self, message: str) -> None:
+        self._feedback.warning(message)
+
+    def advance(self, fraction: float, label: str = "") -> None:
+        """Move the progress bar, which never goes back, and stop here if cancelled."""
+        if self._feedback.cancelled():
+            raise Cancelled
+        self.fraction = min(_NEARLY_DONE, max(self.fraction, fraction))
+        self._label = label or self._label
+        self._feedback.progress(self.fraction, self._label)
+
+    def output(self, path: Path) -> Path:
+        """Where to write the output `path`. Files written beside it are delivered with it."""
+        return self._staging.stage(path)
+
+    def scratch(self, name: str) -> Path:
+        """A new path, ending in `name`, for a file that is deleted when the run ends."""
+        return self._staging.scratch() / f"{next(self._scratch_numbers)}-{name}"
+
+    def protect(self, files: Iterable[Path]) -> None:
+        """Declare inputs found during the run: never overwritten, and checked before resuming."""
+        self._staging.protect(files)
+
+    def require(self, disk_bytes: float, memory_bytes: float = 0) -> None:
+        """Log the needs of the run and refuse a full disk. Memory is that beyond the blocks'."""
+        folder = self._staging.scratch()
+        free = shutil.disk_usage(folder).free
+        self.log(
+            f"Needs up to {_size(self.budget_bytes + memory_bytes)} of memory and "
+            f"{_size(disk_bytes)} of disk ({_size(free)} free)."
+        )
+        if disk_bytes > free:
+            raise UserError(
+                f"{folder.parents[1]} has {_size(free)} free, but this run needs up to "
+                f"{_size(disk_bytes)}. Free some space or save the outputs on another disk."
+            )
+
+    def map(
+        self,
+        label: str,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        until: float = 0,
+    ) -> Iterator[Result]:
+        """`function` of each item, in order, on this machine's threads.
+
+        The progress bar moves from where it is to `until`.
+        """
+        return self._reporting(label, in_order(self._threads, function, items), len(items), until)
+
+    def map_blocks(
+        self, label: str, task: Callable[[Block], Arrays], tiling: Tiling, until: float = 0
+    ) -> Iterator[tuple[Block, Arrays]]:
+        """Each block with `task` of it, in row-major order, on threads or on the cluster.
+
+        `task` is a module-level function or a partial of one. It reads its own pixels, writes
+        nothing and returns named arrays, which lets a later run reuse its results.
+        """
+        executor = self._block_executor()
+        # Each cluster worker has memory of its own, so blocks keep the size they have here.
+        budget = self.budget_bytes * (executor.workers + 1) / (self._threads.workers + 1)
+        blocks = plan_blocks(tiling, budget, executor.workers)
+        stage = repr((self.provenance, len(self._checkpoints), label))
+        key = fingerprint(stage, self._staging.inputs)
+        self._checkpoints.append(stage_checkpoints(self.settings.resume_path, key))
+        results = self._resuming(executor, task, blocks, self._checkpoints[-1])
+        return self._reporting(label, results, len(blocks), until)
+
+    def _block_executor(self) -> Executor:
+        if self.settings.scheduler and self._cluster is None:
+            self._cluster = Cluster(self.settings.scheduler)
+            self.log(f"Running blocks on {self._cluster.workers} Dask threads.")
+        return self._cluster or self._threads
+
+    def _resuming(
+        self,
+        executor: Executor,
+        task: Callable[[Block], Arrays],
+        blocks: list[Block],
+        checkpoints: Checkpoints,
+    ) -> Iterator[tuple[Block, Arrays]]:
+        saved = [checkpoints.has(block) for block in blocks]
+        if any(saved):
+            self.log(f"Resuming: {sum(saved)} of {len(blocks)} blocks are already done.")
+        to_do = [block for block, done in zip(blocks, saved) if not done]
+        with closing(in_order(executor, task, to_do)) as computed:
+            for block, done in zip(blocks, saved):
+                if done:
+                    yield block, checkpoints.load(block) or task(block)
+                    continue
+                result = next(computed)
+                if time.monotonic() - self._started >= self.settings.resume_after:
+                    checkpoints.save(block, result)
+                yield block, result
+
+    def _reporting(self, label: str, results: Any, count: int, until: float) -> Iterator[Any]:
+        start = self.fraction
+        self.advance(start, label)
+        with closing(results):
+            for done, result in enumerate(results, 1):
+                self.advance(start + (until - start) * done / count)
+                yield result
+
+
+def _size(count: float) -> str:
+    return f"{count / _MB / 1024:.1f} GB" if count >= 1024 * _MB else f"{count / _MB:.0f} MB"

@@ -1,0 +1,1 @@
+"""One function per toolbox algorithm: paths and options in, files out."""

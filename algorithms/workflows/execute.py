@@ -1,0 +1,90 @@
+"""Running a job in this process: check the options, run the workflow, deliver the outputs."""
+
+from __future__ import annotations
+
+import errno
+import importlib
+import json
+from pathlib import Path
+from typing import Any
+
+from ..engine.feedback import Feedback
+from ..engine.job import Job
+from ..errors import UserError
+from ..paths import Layer, Source, settled
+from .catalogue import Spec, find_spec
+from .libraries import import_workflow, prepared_libraries
+from .values import parse_options, plain
+
+_DISK_FULL_SIGNS = "No space left", "disk is full", "Write error", "Free disk space", "too large"
+
+
+def execute(job: Job, feedback: Feedback) -> dict[str, Any]:
+    """The paths of the outputs and the workflow's other results, by key."""
+    spec = find_spec(job.algorithm)
+    options = parse_options(spec, job.parameters)
+    workflow = import_workflow(spec.module)
+    # Only now is it known that NumPy and GDAL are there.
+    engine = importlib.import_module("..engine.run", __package__)
+    values = {option: getattr(options, option.name) for option in spec.options}
+    outputs = {o.key: value for o, value in values.items() if o.kind.is_output and value}
+    try:
+        with (
+            prepared_libraries(job.settings, feedback),
+            engine.Run(job.settings, feedback, _provenance(spec, options)) as run,
+        ):
+            for option, value in values.items():
+                if not option.kind.is_output:
+                    run.protect(_files(value))
+            for path in outputs.values():
+                run.output(path)
+            results = workflow(options, run) or {}
+    except MemoryError as error:
+        raise UserError(
+            "The machine ran out of memory. Lower the memory budget in the Processing options, "
+            "or process a smaller area."
+        ) from error
+    except Exception as error:
+        if not _disk_full(error):
+            raise
+        folders = " and ".join(sorted({str(path.parent) for path in outputs.values()}))
+        raise UserError(
+            f"Writing to {folders} failed, most likely because the disk is full. "
+            "Free some space or save the outputs on another disk."
+        ) from error
+    return {key: _reported(value) for key, value in {**outputs, **results}.items()}
+
+
+def _provenance(spec: Spec, options: Any) -> dict[str, str]:
+    """Of the outputs only their being asked for matters, so a rerun may name them differently."""
+    recorded = {}
+    for option in spec.options:
+        value = getattr(options, option.name)
+        recorded[option.key] = value is not None if option.kind.is_output else plain(value)
+    return {"SARSTRATA_ALGORITHM": spec.id, "SARSTRATA_OPTIONS": json.dumps(recorded)}
+
+
+def _files(value: Any) -> list[Path]:
+    from ..io.file_list import files_behind
+
+    if isinstance(value, Source):
+        return files_behind(value)
+    if isinstance(value, Layer):
+        return [value.path, *(value.path.with_suffix(end) for end in (".dbf", ".prj"))]
+    if isinstance(value, Path):
+        return [value]
+    if isinstance(value, tuple):
+        return [path for item in value for path in _files(item)]
+    return []
+
+
+def _disk_full(error: Exception) -> bool:
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EFBIG)
+    return not isinstance(error, UserError) and any(s in str(error) for s in _DISK_FULL_SIGNS)
+
+
+def _reported(value: Any) -> Any:
+    if isinstance(value, Path):
+        return str(settled(value))
+    return value.item() if hasattr(value, "item") else value

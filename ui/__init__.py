@@ -1,0 +1,1 @@
+"""What the analyst sees: layer styles, the profile panel and the dependency dialog."""
