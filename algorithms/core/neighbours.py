@@ -13,8 +13,8 @@ from .two_sample import (
     ANDERSON_DARLING,
     KOLMOGOROV_SMIRNOV,
     LIKELIHOOD_RATIO,
-    summarise,
     compare_windows,
+    summarise,
 )
 
 TESTS = {"ks": KOLMOGOROV_SMIRNOV, "ad": ANDERSON_DARLING, "lr": LIKELIHOOD_RATIO}
