@@ -14,6 +14,7 @@ from ..paths import Source
 from .datasets import Window, whole
 from .field import Field
 from .geometry import Geometry
+from .orbit import Orbit, RadarGrid
 from .pixels import Pixels, read_pixels
 
 
@@ -25,6 +26,7 @@ class Image:
     polarisation: str = ""
     baseline: float | None = None  # perpendicular, metres
     kz: Field | None = None  # rad/m: a scatterer z above the reference gives exp(+j·kz·z)
+    orbit: Orbit | None = None  # kept until the stack is flattened
 
     @property
     def label(self) -> str:
@@ -42,6 +44,7 @@ class Stack:
     wavelength: float | None = None  # metres
     flattened: bool = True  # flat-earth and terrain phase have been removed
     name: str = "the stack"  # for messages
+    radar_grid: RadarGrid | None = None  # kept until the stack is flattened
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,6 +57,18 @@ class Stack:
 
     def select(self, indices: Iterable[int]) -> Stack:
         return replace(self, images=tuple(self.images[index] for index in indices))
+
+    def with_reversed_heights(self) -> Stack:
+        """The same images with the opposite sign of baseline and kz."""
+        images = (
+            replace(
+                image,
+                baseline=image.baseline and -image.baseline,
+                kz=image.kz and replace(image.kz, scale=-image.kz.scale),
+            )
+            for image in self.images
+        )
+        return replace(self, images=tuple(images))
 
     def read(self, window: Window | None = None) -> Pixels:
         """Complex64 samples and their validity, both (image, row, column)."""

@@ -4,62 +4,87 @@ from __future__ import annotations
 
 import datetime
 import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from osgeo import gdal
 
 from ..errors import UserError
 from ..paths import Source, reference
-from .datasets import is_complex, open_raster
+from .datasets import is_complex, open_raster, shape_of
 from .field import Field
 from .geometry_file import read_geometry, write_geometry
+from .naming import Labels, find_labels
+from .orbit import Orbit, RadarGrid
 from .stack import Image, Stack
+from .stack_checks import check_files, check_image_count
+from .virtual import as_virtual
 
 VERSION = 1
 _VERSION_KEY = "SARSTRATA_STACK_VERSION"
+_BAND_START = r'<VRTRasterBand [^>]*\bband="(\d+)"[^>]*>'
 
 
 def open_stack(source: Source | Path | str, *, allow_real: bool = False) -> Stack:
     """Open a stack file, or any raster of complex bands."""
     source = Source.parse(source)
+    images = read_images(source)
     dataset = open_raster(source)
-    items = dataset.GetMetadata()
-    bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
-    if not bands or not (allow_real or all(is_complex(band) for band in bands)):
+    if not allow_real and not all(is_complex(band) for band in _bands(dataset)):
         raise UserError(
             f"{source.path} is not complex-valued, so it has no phase. Select single-look "
             "complex (SLC) images, or a stack made by 'Build SAR stack'."
         )
-    try:
+    items = dataset.GetMetadata()
+    with _intact(source):
+        wavelength = float(items["WAVELENGTH"]) if "WAVELENGTH" in items else None
+        grid = _radar_grid(items["RADAR_GRID"], dataset) if "RADAR_GRID" in items else None
+    flattened = items.get("FLATTENED") != "NO"
+    return Stack(images, read_geometry(source), wavelength, flattened, source.name, grid)
+
+
+def read_images(source: Source) -> tuple[Image, ...]:
+    """Each band of a raster, with what its metadata and description say of it."""
+    dataset = open_raster(source)
+    if not dataset.RasterCount:
+        raise UserError(
+            f"{source.path} is a container with no bands of its own. Open it with 'Import SAR "
+            "stack', or select one of the rasters inside it."
+        )
+    check_image_count(dataset.RasterCount, source.path)
+    check_files(source)
+    items = dataset.GetMetadata()
+    with _intact(source):
         if int(items.get(_VERSION_KEY, VERSION)) > VERSION:
             raise UserError(f"{source.path} was written by a newer SAR Strata. Update the plugin.")
-        images = tuple(_image(replace(source, band=band.GetBand()), band) for band in bands)
-        wavelength = float(items["WAVELENGTH"]) if "WAVELENGTH" in items else None
-    except (ValueError, KeyError, TypeError) as error:
-        raise UserError(
-            f"The stack metadata of {source.path} is damaged ({error}). Build the stack again."
-        ) from error
-    flattened = items.get("FLATTENED") != "NO"
-    return Stack(images, read_geometry(source), wavelength, flattened, source.name)
+        images = tuple(
+            _image(replace(source, band=band.GetBand()), band, items) for band in _bands(dataset)
+        )
+    for image in images:
+        if image.kz and isinstance(image.kz.values, Source):
+            check_files(image.kz.values)
+    return images
 
 
 def write_stack(stack: Stack, path: Path) -> None:
     """Write `stack` as a VRT that points at its sources."""
     rows, columns = stack.shape
-    dataset = gdal.GetDriverByName("VRT").Create("", columns, rows, 0)
-    for number, image in enumerate(stack.images, 1):
-        dataset.AddBand(gdal.GDT_CFloat32)
-        band = dataset.GetRasterBand(number)
-        band.SetMetadataItem("source_0", _source_xml(image, stack, path), "new_vrt_sources")
-        nodata = _nodata(image.source)
-        if nodata is not None:
-            band.SetNoDataValue(nodata)
+    dataset = gdal.GetDriverByName("VRT").Create("", columns, rows, len(stack.images))
     write_geometry(dataset, stack.geometry, path)
     write_stack_metadata(dataset, stack, path)
-    path.write_text(dataset.GetMetadata("xml:VRT")[0], encoding="utf-8")
+
+    def band_start(match: re.Match[str]) -> str:
+        pixels = as_virtual(stack.images[int(match[1]) - 1].source, stack.shape)
+        attributes, content = pixels.band_xml(lambda file: reference(file, path))
+        return f'<VRTRasterBand band="{match[1]}" {attributes}>\n    {content}'
+
+    text = re.sub(_BAND_START, band_start, dataset.GetMetadata("xml:VRT")[0])
+    path.write_text(text, encoding="utf-8")
 
 
 def write_stack_metadata(dataset: Any, stack: Stack, path: Path) -> None:
@@ -68,7 +93,12 @@ def write_stack_metadata(dataset: Any, stack: Stack, path: Path) -> None:
     dataset.SetMetadataItem("FLATTENED", "YES" if stack.flattened else "NO")
     if stack.wavelength is not None:
         dataset.SetMetadataItem("WAVELENGTH", repr(float(stack.wavelength)))
+    if stack.radar_grid is not None and not stack.flattened:
+        grid = {**vars(stack.radar_grid), "shape": [int(count) for count in stack.shape]}
+        grid["orbit"] = stack.radar_grid.orbit.vectors.tolist()
+        dataset.SetMetadataItem("RADAR_GRID", json.dumps(grid))
     for number, image in enumerate(stack.images, 1):
+        orbit = None if stack.flattened else image.orbit
         band = dataset.GetRasterBand(number)
         band.SetDescription(image.label)
         items = {
@@ -77,38 +107,47 @@ def write_stack_metadata(dataset: Any, stack: Stack, path: Path) -> None:
             "POLARISATION": image.polarisation,
             "BASELINE": None if image.baseline is None else repr(float(image.baseline)),
             "KZ": image.kz and json.dumps(image.kz.describe(path)),
+            "ORBIT": orbit and json.dumps(orbit.vectors.tolist()),
         }
         for key, value in items.items():
             if value:
                 band.SetMetadataItem(key, value)
 
 
-def _image(source: Source, band: Any) -> Image:
+def _bands(dataset: Any) -> list[Any]:
+    return [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+
+
+@contextmanager
+def _intact(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, TypeError) as error:
+        raise UserError(
+            f"The stack metadata of {source.path} is damaged ({error}). Build the stack again."
+        ) from error
+
+
+def _image(source: Source, band: Any, dataset_items: dict[str, str]) -> Image:
     items = band.GetMetadata()
+    if _VERSION_KEY in dataset_items:
+        date = datetime.date.fromisoformat(items["DATE"]) if "DATE" in items else None
+        labels = Labels(date, items.get("TRACK"), items.get("POLARISATION"))
+    else:
+        labels = find_labels({**dataset_items, **items}, [band.GetDescription()])
     return Image(
         source,
-        date=datetime.date.fromisoformat(items["DATE"]) if "DATE" in items else None,
-        track=items.get("TRACK", ""),
-        polarisation=items.get("POLARISATION", ""),
+        date=labels.date,
+        track=labels.track or "",
+        polarisation=labels.polarisation or "",
         baseline=float(items["BASELINE"]) if "BASELINE" in items else None,
         kz=Field.from_description(json.loads(items["KZ"]), source.path) if "KZ" in items else None,
+        orbit=Orbit(np.array(json.loads(items["ORBIT"]), float)) if "ORBIT" in items else None,
     )
 
 
-def _nodata(source: Source) -> float | None:
-    dataset = open_raster(source)
-    return dataset.GetRasterBand(source.band).GetNoDataValue()
-
-
-def _source_xml(image: Image, stack: Stack, path: Path) -> str:
-    source = image.source
-    name = reference(source.path, path)
-    rows, columns = stack.shape
-    rectangle = f'xOff="0" yOff="0" xSize="{columns}" ySize="{rows}"'
-    return (
-        f'<SimpleSource><SourceFilename relativeToVRT="{int(not Path(name).is_absolute())}" '
-        f'shared="0">{escape(source.template.replace("{}", name, 1))}</SourceFilename>'
-        f"<SourceBand>{source.band}</SourceBand>"
-        f'<SourceProperties RasterXSize="{columns}" RasterYSize="{rows}" DataType="CFloat32"/>'
-        f"<SrcRect {rectangle}/><DstRect {rectangle}/></SimpleSource>"
-    )
+def _radar_grid(text: str, dataset: Any) -> RadarGrid | None:
+    described = json.loads(text)
+    if tuple(described.pop("shape")) != shape_of(dataset):  # cropped by another tool
+        return None
+    return RadarGrid(Orbit(np.array(described.pop("orbit"), float)), **described)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import UserError
 from .naming import POLARISATIONS, parse_polarisation
+from .stack_checks import check_image_count
 from .table import Table, read_table
 from .table_numbers import is_number
 
@@ -50,15 +52,21 @@ class ImageRow(NamedTuple):
     kz: float | Path | None = None
 
 
-def read_image_table(path: str | Path) -> tuple[list[ImageRow], list[str]]:
-    """The rows, and the names of the columns that mean nothing to a stack."""
+def read_image_table(
+    path: str | Path, selected: Sequence[Path] = ()
+) -> tuple[list[ImageRow], list[str]]:
+    """The rows, and the names of the columns that mean nothing to a stack.
+
+    A bare file name may also stand for one of the `selected` files, wherever that lies.
+    """
     table = read_table(path, COLUMNS, required=["file"])
+    check_image_count(len(table), path)
     for column, (unit, spellings) in _UNITS.items():
         if not re.fullmatch(spellings, table.units.get(column, unit), re.IGNORECASE):
             raise UserError(f"{path} gives the {column} in {table.units[column]}. Use {unit}.")
     rows = [
         ImageRow(
-            _file(table, row),
+            _file(table, row, selected),
             table.file(row, "imaginary"),
             table.file(row, "phase"),
             _band(table, row),
@@ -73,8 +81,10 @@ def read_image_table(path: str | Path) -> tuple[list[ImageRow], list[str]]:
     return rows, table.ignored
 
 
-def _file(table: Table, row: int) -> Path:
-    file = table.file(row, "file")
+def _file(table: Table, row: int, selected: Sequence[Path]) -> Path:
+    name = table.text(row, "file")
+    namesakes = {path for path in selected if path.name == name}
+    file = namesakes.pop() if len(namesakes) == 1 else table.file(row, "file")
     if file is None:
         raise table.error(row, "file", "names no raster. Fill it in or remove the row.")
     return file
