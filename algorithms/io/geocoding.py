@@ -32,7 +32,8 @@ class Geocoder:
         geometry = layout.geometry
         self._centre = geometry.centre()[0]
         pixel = float(np.sqrt(np.prod(grid.pixel_spacing() or (1, 1))))
-        self._box = [max(1.0, pixel / spacing) for spacing in geometry.pixel_spacing() or (1, 1)]
+        # A box of whole pixels keeps its centre of weight wherever it falls.
+        self._box = [max(1.0, np.rint(pixel / step)) for step in geometry.pixel_spacing() or (1, 1)]
         self._nodes = [_nodes(count, int(box)) for count, box in zip(geometry.shape, self._box)]
         self._index = [_thinned(len(nodes)) for nodes in self._nodes]
         self._bounds = self._cell_bounds()

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from osgeo import gdal
+from support.files import write_tiff
+
+from sarstrata.algorithms.errors import UserError
+from sarstrata.algorithms.io.datasets import whole
+from sarstrata.algorithms.io.pixels import read_pixels
+from sarstrata.algorithms.paths import Source
+
+
+@pytest.mark.parametrize("nodata", [None, 0])
+def test_a_zero_border_is_missing_and_a_lone_zero_is_data(tmp_path, nodata):
+    image = np.full((40, 50), 3 + 4j, np.complex64)
+    image[10, 10:13] = 5j, 5, 0
+    image[-4:] = image[:, :1] = image[20, 20:35] = 0
+    expected = np.ones(image.shape, bool)
+    expected[-4:] = expected[:, :1] = expected[20, 20:35] = False
+    sources = [Source(write_tiff(tmp_path / "a.tif", image, None, None, nodata, gdal.GDT_CInt16))]
+    assert np.array_equal(read_pixels(sources, whole(image.shape)).valid[0], expected)
+    for start in range(0, 50, 3):
+        window = slice(18, 38), slice(start, min(50, start + 3))
+        assert np.array_equal(read_pixels(sources, window).valid[0], expected[window])
+
+
+def test_nan_and_the_nodata_value_become_invalid_zeros(tmp_path):
+    image = np.ones((8, 8), np.complex64)
+    image[1, 1], image[2, 2] = np.nan, -9999
+    sources = [Source(write_tiff(tmp_path / "a.tif", image, nodata=-9999))]
+    samples, valid = read_pixels(sources, whole(image.shape))
+    assert np.argwhere(~valid[0]).tolist() == [[1, 1], [2, 2]]
+    assert samples.sum() == 62
+
+
+def test_a_truncated_file_is_named(tmp_path):
+    path = write_tiff(tmp_path / "cut.tif", np.ones((200, 200), np.complex64))
+    path.write_bytes(path.read_bytes()[:100_000])
+    with pytest.raises(UserError, match=r"cut\.tif.*truncated"):
+        read_pixels([Source(path)], whole((200, 200)))
