@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+Window = tuple[slice, slice]
+
 TINY = 1e-20  # stands in for zero power under a logarithm or a division
 
 
@@ -50,7 +52,14 @@ class Speckled(NamedTuple):
     def only(self, keep: np.ndarray) -> Speckled:
         return self._replace(planes=self.planes * keep, valid=self.valid & keep)
 
+    def cropped(self, window: Window) -> Speckled:
+        """For an image with one number of looks."""
+        return self._replace(planes=self.planes[(..., *window)], valid=self.valid[window])
+
 
 class Filtered(NamedTuple):
     planes: np.ndarray  # float32 (plane, row, column); meaningless where the input is not valid
     looks: np.ndarray  # float32 (row, column): independent looks behind each pixel
+
+    def cropped(self, window: Window) -> Filtered:
+        return Filtered(self.planes[(..., *window)], self.looks[(..., *window)])

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .model import TINY, Correlation, Filtered, Speckled
+from .model import TINY, Correlation, Filtered, Speckled, Window
 from .non_local import non_local, non_local_reach
 from .polarimetry import plane_scales
 from .smoothing import box_mean, gaussian_mean, robust_level
@@ -25,26 +25,49 @@ _COHERENCE_SIGMA, _COHERENCE_REACH = 3.0, 6
 _DARKEST = 1e-6  # of the dates' overall brightness
 
 
-def multitemporal(dates: Sequence[Speckled], strength: float = 1.0) -> Iterator[Filtered]:
-    """Filter each of `dates`, which hold the same channels, each scaled to a brightness near 1."""
-    mean = temporal_mean(dates)
+def multitemporal(
+    dates: Sequence[Speckled], inner: Window, strength: float = 1.0
+) -> Iterator[Filtered]:
+    """The part `inner` of each date. They hold the same channels, each of a brightness near 1."""
     smooth = partial(non_local, strength=strength)
-    base, base_looks = sparing_targets(smooth, mean)
+    mean = temporal_mean(dates)
+    # The ratios cost the most, and need less of a margin than the mean.
+    around, inner = _widened(inner, _filter_reach(mean.correlation))
+    base, base_looks = sparing_targets(smooth, mean).cropped(around)
     scales = plane_scales(np.maximum(base, _DARKEST), len(dates[0].planes))
     # A target's return is not speckle: each date keeps its own, even where the target has gone.
-    lasting = find_targets(mean._replace(looks=dates[0].looks))
-    for date in dates:
+    lasting = find_targets(mean._replace(looks=dates[0].looks))[around]
+    for whole in dates:
+        date = whole.cropped(around)
         ratio = date._replace(planes=date.planes / scales).only(~lasting)
         planes, looks = sparing_targets(smooth, ratio)
         planes *= scales
         planes[:, lasting] = date.planes[:, lasting]
-        combined = np.maximum(looks * base_looks / (looks + base_looks), date.looks)
-        yield Filtered(planes, np.where(lasting, np.float32(date.looks), combined))
+        looks = np.maximum(looks * base_looks / (looks + base_looks), date.looks)
+        looks[lasting] = date.looks
+        yield Filtered(planes, looks).cropped(inner)
 
 
 def multitemporal_reach(correlation: Correlation) -> int:
-    filters = 2 * (target_reach(correlation) + non_local_reach(correlation))
-    return _FEATHER + _COHERENCE_REACH + filters
+    """How many pixels away the input can affect a result."""
+    return _FEATHER + _COHERENCE_REACH + 2 * _filter_reach(correlation)
+
+
+def _filter_reach(correlation: Correlation) -> int:
+    return target_reach(correlation) + non_local_reach(correlation)
+
+
+def _widened(window: Window, margin: int) -> tuple[Window, Window]:
+    """`window` with a margin, and its own place within that."""
+    rows, columns = window
+    top, left = max(0, rows.start - margin), max(0, columns.start - margin)
+    return (
+        (slice(top, rows.stop + margin), slice(left, columns.stop + margin)),
+        (
+            slice(rows.start - top, rows.stop - top),
+            slice(columns.start - left, columns.stop - left),
+        ),
+    )
 
 
 def temporal_mean(dates: Sequence[Speckled]) -> Speckled:
