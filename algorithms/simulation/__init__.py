@@ -1,6 +1,6 @@
 """Simulated radar scenes with known truth, for the demo, the tests and flight planning."""
 
-from .forest import ForestScene, ForestSimulator, simulate_forest
+from .forest import ForestScene, ForestSimulator, simulate_forest, stand_under
 from .landscape import Landscape
 from .phase_errors import PhaseErrors
 from .scattering import Scattering
@@ -33,4 +33,5 @@ __all__ = [
     "simulate_forest",
     "simulate_speckle",
     "simulate_time_series",
+    "stand_under",
 ]

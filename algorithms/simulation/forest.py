@@ -96,7 +96,7 @@ class ForestSimulator:
         screens = self.errors.screens(sensor, swath.azimuth(lines), level_range, self.seed)
         slc = apply_response(echoes, sensor.oversampling)[:, :, wanted]
         slc *= truth.inside | (power[wanted] > 0)
-        if screens.any():
+        if self.errors.present:
             slc *= np.exp(1j * screens)[:, None]
         return ForestScene(
             slc=np.ascontiguousarray(slc),

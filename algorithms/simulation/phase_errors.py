@@ -23,12 +23,16 @@ class PhaseErrors:
     offset: float = 0.0
     """A constant, rad."""
 
+    @property
+    def present(self) -> bool:
+        return bool(self.screen or self.position or self.offset)
+
     def screens(
         self, sensor: Sensor, azimuth: np.ndarray, ground_range: np.ndarray, seed: int
     ) -> np.ndarray:
         """Phase (track, row, column) for rows and columns at these distances, in metres."""
         screens = np.zeros((len(sensor.baselines), azimuth.size, ground_range.size), np.float32)
-        if not (self.screen or self.position or self.offset):
+        if not self.present:
             return screens
         look = np.arctan2(ground_range, sensor.altitude)
         for track in range(1, len(screens)):

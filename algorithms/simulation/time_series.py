@@ -44,6 +44,7 @@ class Acquisitions:
     wavelength: float = 0.0554658
     incidence: float = 39.0
     slant_range: float = 850e3
+    heading: float = 350.0
     spacing: float = 15.0
     atmosphere: float = 3.0
     """Standard deviation of each date's delay over a wide scene, mm."""
