@@ -1,0 +1,1 @@
+"""Phase calibration: estimating the screen that each track of a stack carries."""

@@ -1,0 +1,59 @@
+"""Warning, from a small sample, that a stack is uncalibrated or has kz of the wrong sign."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ..engine.run import Run
+from ..io.stack import Stack
+from ..tomography.calibration.cells import averaged_cells, separated_cells
+from ..tomography.calibration.focus import UNCALIBRATED_ERROR, looks_mirrored, phase_error
+from ..tomography.calibration.observers import Volumes
+from .cell_sample import Averager, Sample, smallest_cell, without_gaps
+from .passes import Passes, group_passes
+
+
+def warn_if_unfocused(stack: Stack, run: Run) -> None:
+    passes = group_passes(stack)
+    kz = passes.typical_kz()
+    if kz is not None:
+        passes = passes.sorted_by(kz)
+        for message in focus_warnings(Sample.read(passes, smallest_cell(passes))):
+            run.warn(message)
+
+
+def focus_warnings(sample: Sample, calibrated: bool = False) -> list[str]:
+    """What is wrong with the focus of a sample whose passes are in the order of their kz."""
+    volumes = sample_volumes(sample)
+    if volumes is None:
+        return []
+    name = sample.passes.stack.name
+    error = phase_error(volumes)
+    if error > UNCALIBRATED_ERROR:
+        finding = f"its tracks have phase errors of {error:.1f} rad or more, which blur profiles"
+        if calibrated:
+            return [
+                f"{name} is still out of focus: {finding}. Check its kz, or try another method."
+            ]
+        return [f"{name} looks uncalibrated: {finding}. Run 'Calibrate stack phase' on it first."]
+    if looks_mirrored(volumes):
+        return [
+            f"The sign of kz in {name} looks flipped: the vegetation appears under the ground. "
+            "Build the stack again with 'Reverse the sign of baselines and kz'. If the sign is "
+            "right, the stack was flattened with a surface model that lies in the canopy."
+        ]
+    return []
+
+
+def sample_volumes(sample: Sample) -> Volumes | None:
+    """The sample's cells as profiles; None where it has too few passes or pixels to tell."""
+    if len(sample.passes) < 3 or not sample.strips:
+        return None
+    cells, kz = without_gaps(sample.cells(fullest_averager(sample.passes)), sample.kz())
+    return Volumes(cells, kz) if cells.looks.any() else None
+
+
+def fullest_averager(passes: Passes) -> Averager:
+    if len(passes.polarisations) == 1:
+        return averaged_cells
+    return partial(separated_cells, cross_polar=passes.cross_polar)
