@@ -1,0 +1,101 @@
+"""The canopy's share of a profile: what is left above the ground's response and the noise.
+
+Nothing lies below the ground, so the profile's lower flank shows the ground's own response.
+Mirrored upwards and subtracted, it uncovers even a canopy that is not resolved from the ground.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.jit import kernel
+from ..tomography.focusing import Profiles
+
+# The largest swing of a profile of noise alone, in floors, times the root of the spare looks.
+_NOISE_SWING = 12.0
+_LEAST_MARGIN = 0.3
+_LEVELS_PER_RESOLUTION = 12
+_FINEST_STEP, _COARSEST_STEP = 0.5, 2.0
+_MIRRORED_RESOLUTIONS = 1.5
+# The ground repeats at the ambiguity height, and its response reaches this far down from there.
+GROUND_REACH = 0.6
+
+
+class Excess(NamedTuple):
+    """Per cell, in the geometry of the profiles. NaN where there are no data."""
+
+    power: np.ndarray  # (row, column, level), zero where nothing stands out
+    levels: np.ndarray  # metres; the last lies far above the rest
+    floor: np.ndarray  # the profile's least power
+    margin: np.ndarray  # the share of the floor by which noise alone may exceed it
+    contrast: np.ndarray  # the profile's greatest power, ground included, over its floor
+
+    @property
+    def coherent(self) -> np.ndarray:
+        """Where anything at all is in focus: not water, shadow or noise."""
+        return self.contrast > 1 + 1.5 * self.margin
+
+
+def level_step(resolution: float) -> float:
+    """Metres between the heights of a profile."""
+    step = np.clip(resolution / _LEVELS_PER_RESOLUTION, _FINEST_STEP, _COARSEST_STEP)
+    return round(float(step) * 8) / 8
+
+
+def noise_margin(looks: np.ndarray, tracks: int) -> np.ndarray:
+    """The share of a profile's floor by which noise alone may exceed it."""
+    spare = np.maximum(looks - tracks + 1, np.maximum(looks / 2, 1))
+    return np.maximum(_NOISE_SWING / np.sqrt(spare), _LEAST_MARGIN).astype(np.float32)
+
+
+def profile_levels(resolution: float, top: float) -> np.ndarray:
+    """Evenly spaced heights through 0 m, from below the ground's response up to `top`."""
+    step = level_step(resolution)
+    depth = min(_MIRRORED_RESOLUTIONS * resolution, top)
+    return step * np.arange(-math.ceil(depth / step), math.ceil(top / step) + 1)
+
+
+def excess_power(
+    profiles: Profiles, levels: np.ndarray, ceiling: np.ndarray | float, tracks: int
+) -> Excess:
+    """Remove ground and noise from `profiles` at `levels`, and all above each cell's `ceiling`."""
+    power, shape = profiles.power, profiles.looks.shape
+    zero = int(np.argmin(np.abs(levels)))
+    margin = noise_margin(profiles.looks, tracks)
+    stops = np.searchsorted(levels, np.broadcast_to(ceiling, shape)).clip(zero + 1)
+    excess = np.zeros((*shape, len(levels) - zero + 1), np.float32)
+    floor, contrast = np.empty((2, *shape), np.float32)
+    _subtract(power, zero, stops, margin, excess, floor, contrast)
+    return Excess(excess, np.r_[levels[zero:], 1e6], floor, margin, contrast)
+
+
+@kernel(exact=True)
+def _subtract(
+    power: np.ndarray,
+    zero: int,
+    stops: np.ndarray,
+    margins: np.ndarray,
+    excess: np.ndarray,
+    floors: np.ndarray,
+    contrasts: np.ndarray,
+) -> None:
+    for row in range(power.shape[0]):
+        for column in range(power.shape[1]):
+            profile, stop = power[row, column], stops[row, column]
+            floor = greatest = ground = profile[zero]
+            if math.isnan(floor):
+                excess[row, column] = floors[row, column] = contrasts[row, column] = np.nan
+                continue
+            for level in range(stop):
+                floor, greatest = min(floor, profile[level]), max(greatest, profile[level])
+            floors[row, column], contrasts[row, column] = floor, greatest / floor
+            noise = margins[row, column] * floor
+            # One level of slack, for ground that lies a little above the reference surface.
+            ground = max(ground, profile[zero + 1])
+            for up in range(2, min(stop - zero, excess.shape[2] - 2)):
+                # The running minimum passes over a canopy that has wrapped to below the ground.
+                ground = min(ground, profile[max(zero - up + 1, 0)])
+                excess[row, column, up] = max(profile[zero + up] - ground - noise, 0)

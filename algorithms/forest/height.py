@@ -1,0 +1,133 @@
+"""Forest top height, with its peak height, uncertainty and quality, from canopy profiles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..tomography.layover import Layover
+from . import filters
+from .canopy import Excess
+from .flank import canopy_level, find_peaks, upper_crossing
+
+# A cell needs data this far up its column, or its ceiling, before it may be called bare or low.
+_LEAST_SEEN = 30.0
+# Speckle moves one level of a profile against another by this many dB over the root of the looks.
+_SPECKLE_DB = 4.34 * np.sqrt(2)
+_AMPLE_LOOKS_PER_TRACK = 4
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How a crossing of the upper flank becomes a height."""
+
+    level: float
+    """Decibels below the canopy peak, or above the noise floor, at the typical resolution."""
+    resolutions: tuple[float, ...] = (1.0,)
+    factors: tuple[float, ...] = (1.0,)
+    """What the level is multiplied by at each of the rising vertical `resolutions`."""
+    crossings: tuple[float, ...] = (0.0,)
+    corrections: tuple[float, ...] = (0.0,)
+    """The metres that are added at each of the rising `crossings`."""
+    gain: float = 1.0
+    offset: float = 0.0
+    error: tuple[float, float] = (0.0, 0.0)
+    """The error that averaging does not remove: in metres, and as a share of the height."""
+
+    def level_at(self, resolution: np.ndarray) -> np.ndarray:
+        return self.level * np.interp(resolution, self.resolutions, self.factors)
+
+    def height(self, crossing: np.ndarray) -> np.ndarray:
+        corrected = crossing + np.interp(crossing, self.crossings, self.corrections)
+        height = np.maximum(self.gain * corrected + self.offset, 0)
+        return np.where(crossing == 0, 0, height).astype(np.float32)
+
+
+class HeightMap(NamedTuple):
+    """Float32 (row, column). Bare ground is 0 m; water, shadow and gaps in the data are NaN."""
+
+    top: np.ndarray
+    peak: np.ndarray
+    uncertainty: np.ndarray  # one standard deviation of `top`, metres
+    quality: np.ndarray  # 0 to 1
+
+
+class Columns:
+    """The canopy's profile straight above each cell's own ground.
+
+    `rule` is "peak" for a level below the canopy peak, or "noise" for one above the noise floor.
+    `neighbourhood` is the cells over which the typical canopy peak is taken.
+    """
+
+    def __init__(
+        self,
+        excess: Excess,
+        layover: Layover,
+        heights: np.ndarray,
+        rule: str,
+        neighbourhood: tuple[int, int],
+    ) -> None:
+        self._excess, self._layover, self._heights, self._rule = excess, layover, heights, rule
+        power, floor = excess.power, excess.floor
+        if rule == "noise":
+            power, floor = power / floor[..., None], np.ones_like(floor)
+        self.power = layover.move(power, excess.levels, heights)
+        self.peaks = find_peaks(self.power, heights)
+        self._floor = layover.sample(floor, self.peaks.height)
+        standing = self.peaks.power > excess.margin / 2 * self._floor
+        peak = np.where(standing, self.peaks.power, 0)
+        self._reference = canopy_level(peak, self._floor, neighbourhood)
+        self.wooded = np.isfinite(self._reference)
+        seen = self.peaks.seen >= min(_LEAST_SEEN, heights[-1] - 0.01)
+        self.known = seen & (self.wooded | excess.coherent)
+
+    def crossing(self, level: np.ndarray | float) -> np.ndarray:
+        """Where the upper flank passes `level` dB: 0 without a canopy, NaN without a signal."""
+        ratio = 10 ** (np.asarray(level, np.float32) / 10)
+        if self._rule == "peak":
+            threshold = self._reference / ratio
+        else:
+            # The floor and the noise's margin have been taken off already.
+            above = np.maximum(ratio - 1 - self._excess.margin, 0)
+            threshold = np.where(self.wooded, above, np.inf)
+        crossing = upper_crossing(self.power, self._heights, threshold)
+        return np.where(self.known, crossing, np.float32(np.nan))
+
+    def height_map(
+        self,
+        calibration: Calibration,
+        resolution: np.ndarray,
+        ceiling: np.ndarray,
+        looks: np.ndarray,
+        tracks: int,
+    ) -> HeightMap:
+        """`resolution`, `ceiling` (of the profiles, in metres) and `looks` are per cell."""
+        level = calibration.level_at(resolution)
+        rough = self.crossing(level)
+        crossing = filters.median(rough)
+        top = calibration.height(crossing)
+        shake = _SPECKLE_DB / np.sqrt(np.maximum(looks, 1))
+        flank = filters.median(np.abs(self.crossing(level + shake) - self.crossing(level - shake)))
+        metres, share = calibration.error
+        lasting = np.where(top > 0, metres**2 + (share * top) ** 2, (metres / 2) ** 2)
+        variance = calibration.gain**2 * ((flank / 2) ** 2 + filters.spread(rough) ** 2) + lasting
+        peak = np.minimum(filters.median(np.where(rough > 0, self.peaks.height, rough)), top)
+        ample = np.minimum(looks / (_AMPLE_LOOKS_PER_TRACK * tracks), 1)
+        quality = self._clarity(rough) * ample * ~self._cut_off(crossing, ceiling)
+        return HeightMap(top, peak, np.sqrt(variance), np.where(np.isnan(top), np.nan, quality))
+
+    def _clarity(self, crossing: np.ndarray) -> np.ndarray:
+        """The share of the canopy's peak, or of bare ground's, that noise cannot explain."""
+        noise = 1 + self._excess.margin
+        canopy = self.peaks.power / (self.peaks.power + noise * self._floor)
+        ground = 1 - noise / self._excess.contrast
+        return np.nan_to_num(np.where(crossing > 0, canopy, ground)).clip(0, 1)
+
+    def _cut_off(self, crossing: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
+        """Where the flank runs into the ambiguity, the greatest height or the edge of the data."""
+        step = self._heights[1] - self._heights[0]
+        terrain = self._layover.terrain
+        rise = np.nan_to_num(terrain - self._layover.sample(terrain, crossing))
+        return (crossing + rise > ceiling - step) | (crossing > self.peaks.seen - step / 2)

@@ -1,0 +1,142 @@
+"""Moving what stands above the terrain back to its own ground position.
+
+A scatterer shares its pixel with ground nearer the track, and its height in a profile counts
+from that ground. On a slope the two grounds differ in height as well as in position.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.jit import kernel
+
+# Slopes that face the radar stretch heights without bound as they near the incidence angle.
+GREATEST_STRETCH = 2.5
+_MAP_ITERATIONS = 3
+
+
+class Layover(NamedTuple):
+    """The geometry of a block of cells."""
+
+    terrain: np.ndarray  # float32 (row, column), metres; finite or NaN
+    incidence: np.ndarray  # float32 (row, column), radians
+    towards: tuple[float, float]  # rows and columns per metre towards the track; zero moves nothing
+    on_map: bool  # the metre is horizontal, on a map grid; otherwise it is of slant range
+
+    def move(self, power: np.ndarray, levels: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """Float32 (row, column, height): `power` at `heights` above each cell's own ground.
+
+        `power` is (row, column, level), at rising `levels` above the reference surface.
+        The result is NaN where it lies outside the block or the levels.
+        """
+        return self._resample(power, levels, heights, np.zeros_like(self.terrain))
+
+    def sample(self, plane: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """`plane` (row, column) where a scatterer `heights` (row, column) above each cell shows."""
+        return self._resample(plane[..., None], np.empty(0), np.zeros(1), heights)[..., 0]
+
+    def _resample(
+        self, power: np.ndarray, levels: np.ndarray, heights: np.ndarray, lift: np.ndarray
+    ) -> np.ndarray:
+        moved = np.empty((*power.shape[:2], len(heights)), np.float32)
+        arrays = (power, levels, heights, np.nan_to_num(lift))
+        _move(self, *(np.ascontiguousarray(each, np.float32) for each in arrays), moved)
+        return moved
+
+
+def reach(
+    height: float, incidence: float, towards: tuple[float, float], on_map: bool
+) -> np.ndarray:
+    """The most rows and columns by which `height` is displaced, at `incidence` radians."""
+    travel = GREATEST_STRETCH / math.tan(incidence) if on_map else math.cos(incidence)
+    return np.ceil(np.abs(towards) * abs(height) * travel).astype(int)
+
+
+@kernel(inline=True)
+def _bracket(index: int, shift: float) -> tuple[int, int, float]:
+    """The two cells around `index + shift`, and the weight of the second."""
+    whole = math.floor(shift)
+    weight = shift - whole
+    return index + whole, index + whole + (weight > 0), weight
+
+
+@kernel(inline=True)
+def _drop(layover: Layover, row: int, column: int, travel: float) -> float:
+    """How far the terrain falls over `travel` metres towards the track; 0 where unknown."""
+    terrain = layover.terrain
+    top, bottom, down = _bracket(row, travel * layover.towards[0])
+    left, right, across = _bracket(column, travel * layover.towards[1])
+    rows, columns = terrain.shape
+    top, bottom = min(max(top, 0), rows - 1), min(max(bottom, 0), rows - 1)
+    left, right = min(max(left, 0), columns - 1), min(max(right, 0), columns - 1)
+    upper = terrain[top, left] + across * (terrain[top, right] - terrain[top, left])
+    lower = terrain[bottom, left] + across * (terrain[bottom, right] - terrain[bottom, left])
+    drop = terrain[row, column] - upper - down * (lower - upper)
+    return 0.0 if math.isnan(drop) else drop
+
+
+@kernel(inline=True)
+def _map_travel(layover: Layover, row: int, column: int, height: float, tangent: float) -> float:
+    """The distance t to the ground at equal range, where t·tan(incidence) = height + drop."""
+    travel = height / tangent
+    if travel != 0:
+        for _ in range(_MAP_ITERATIONS):
+            slope = _drop(layover, row, column, travel) / travel
+            travel = height / max(tangent - slope, tangent / GREATEST_STRETCH)
+    return travel
+
+
+@kernel(inline=True)
+def _between(power: np.ndarray, row: int, column: int, level: tuple[int, int, float]) -> float:
+    below, above, weight = level
+    return power[row, column, below] * (1 - weight) + power[row, column, above] * weight
+
+
+@kernel(exact=True)
+def _move(
+    layover: Layover,
+    power: np.ndarray,
+    levels: np.ndarray,
+    heights: np.ndarray,
+    lift: np.ndarray,
+    moved: np.ndarray,
+) -> None:
+    rows, columns = lift.shape
+    last = len(levels) - 1
+    for row in range(rows):
+        for column in range(columns):
+            cosine = math.cos(layover.incidence[row, column])
+            tangent = math.tan(layover.incidence[row, column])
+            k = 0
+            for plane in range(len(heights)):
+                height = np.float64(heights[plane] + lift[row, column])
+                travel = height * cosine
+                if layover.on_map:
+                    travel = _map_travel(layover, row, column, height, tangent)
+                top, bottom, down = _bracket(row, travel * layover.towards[0])
+                left, right, across = _bracket(column, travel * layover.towards[1])
+                moved[row, column, plane] = np.nan
+                if top < 0 or left < 0 or bottom >= rows or right >= columns:
+                    continue
+                level = (0, 0, 0.0)
+                if last >= 0:
+                    z = height + _drop(layover, row, column, travel)
+                    if not levels[0] <= z <= levels[last]:
+                        continue
+                    while k < last and levels[k + 1] <= z:
+                        k += 1
+                    while levels[k] > z:
+                        k -= 1
+                    level = (k, k, 0.0)
+                    if z > levels[k]:
+                        level = (k, k + 1, (z - levels[k]) / (levels[k + 1] - levels[k]))
+                value = _between(power, top, left, level)
+                value += across * (_between(power, top, right, level) - value)
+                if down > 0:
+                    lower = _between(power, bottom, left, level)
+                    lower += across * (_between(power, bottom, right, level) - lower)
+                    value += down * (lower - value)
+                moved[row, column, plane] = value

@@ -1,0 +1,143 @@
+"""Kernels that sweep a steering vector through heights, in the layout of `core.batches`.
+
+The vector moves from one height to the next by a complex product, so a regular series of heights
+costs two sines and cosines per track instead of one for each height.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import batches
+from ..core.jit import kernel
+from ..core.simd import LANES, abs2, conj, czero, load, maximum, splat, sqrt, store
+
+# The robust multiplier's equation is nearly linear as solved here, so this many steps settle it.
+_NEWTON_STEPS = 8
+_TINY = 1e-30
+
+
+class Sweep(NamedTuple):
+    turns: np.ndarray  # exp(j·kz·step) for each distinct step, (batch, step, track, 2, LANES)
+    order: np.ndarray  # the step that leads to each height, from the one before or from 0 m
+
+
+def plan_sweep(kz: np.ndarray, heights: np.ndarray, offsets: np.ndarray | None = None) -> Sweep:
+    """The sweep through `heights` + `offsets` (pixel,), for `kz` of shape (track, pixel)."""
+    steps, order = np.unique(np.diff(heights).round(6), return_inverse=True)
+    wavenumbers = batches.pack(kz.T)
+    phases = wavenumbers[:, None] * np.r_[heights[0], steps].astype(np.float32)[:, None, None]
+    if offsets is not None:
+        phases[:, 0] += wavenumbers * batches.pack(offsets)[:, None]
+    turns = batches.empty(*phases.shape[:3], 2)
+    np.cos(phases, out=turns[:, :, :, 0])
+    np.sin(phases, out=turns[:, :, :, 1])
+    return Sweep(turns, np.r_[0, order + 1].astype(np.int64))
+
+
+@kernel(inline=True)
+def _advance(sweep: Sweep, batch: int, level: int, steering: np.ndarray) -> None:
+    step = sweep.order[level]
+    for n in range(len(steering)):
+        turn = load(sweep.turns, (batch, step, n))
+        store(steering, n, turn * load(steering, n) if level else turn)
+
+
+@kernel(inline=True)
+def _product(rows: np.ndarray, row: int, span: tuple[int, int, int], steering: np.ndarray) -> Any:
+    """Columns `first` to `stop` of one row, times the steering vector that starts at `origin`."""
+    first, stop, origin = span
+    total = czero()
+    for column in range(first, stop):
+        total += load(rows, (row, column)) * load(steering, column - origin)
+    return total
+
+
+@kernel
+def invert_lower(factors: np.ndarray) -> None:
+    """Replace each Cholesky factor by its inverse."""
+    for batch in range(len(factors)):
+        factor = factors[batch]
+        for i in range(len(factor)):
+            scale = 1.0 / load(factor, (i, i)).real
+            for j in range(i):
+                total = czero()
+                for k in range(j, i):
+                    total -= load(factor, (i, k)) * load(factor, (k, j))
+                store(factor, (i, j), total * scale)
+            store(factor, (i, i), scale)
+
+
+@kernel
+def squared_norms(matrices: np.ndarray, lower: bool, sweep: Sweep, norms: np.ndarray) -> None:
+    """‖M·a‖² as (batch, height, LANES). `lower` says that M is lower triangular."""
+    n = matrices.shape[1]
+    steering = np.empty((n, 2, LANES), np.float32)
+    for batch in range(len(matrices)):
+        matrix = matrices[batch]
+        for level in range(len(sweep.order)):
+            _advance(sweep, batch, level, steering)
+            total = splat(_TINY)
+            for i in range(n):
+                total += abs2(_product(matrix, i, (0, i + 1 if lower else n, 0), steering))
+            store(norms, (batch, level), total)
+
+
+@kernel
+def robust_powers(
+    values: np.ndarray, rows: np.ndarray, tolerance: float, sweep: Sweep, powers: np.ndarray
+) -> None:
+    """Robust Capon power, from eigenvalues scaled to a largest of 1 and conjugate eigenvectors.
+
+    The steering vector may move by a squared distance of `tolerance`, and is then scaled back.
+    """
+    n = rows.shape[1]
+    steering, shares = np.empty((n, 2, LANES), np.float32), np.empty((n, LANES), np.float32)
+    for batch in range(len(rows)):
+        matrix = rows[batch]
+        for level in range(len(sweep.order)):
+            _advance(sweep, batch, level, steering)
+            for k in range(n):
+                store(shares, k, abs2(_product(matrix, k, (0, n, 0), steering)))
+            multiplier = splat(np.sqrt(n / tolerance) - 1)
+            for _ in range(_NEWTON_STEPS):
+                distance, slope = splat(_TINY), splat(_TINY)
+                for k in range(n):
+                    value = load(values, (batch, k))
+                    shrink = 1.0 / (1.0 + multiplier * value)
+                    term = load(shares, k) * shrink * shrink
+                    distance += term
+                    slope += term * shrink * value
+                change = distance / slope * (sqrt(distance / tolerance) - 1.0)
+                multiplier += maximum(change, 0.0)
+            above, below = splat(0.0), splat(_TINY)
+            for k in range(n):
+                value = load(values, (batch, k))
+                term = load(shares, k) * value / abs2(1.0 + multiplier * value)
+                above += term * value
+                below += term
+            store(powers, (batch, level), above / (below * n))
+
+
+@kernel
+def polarimetric_forms(inverses: np.ndarray, sweep: Sweep, forms: np.ndarray) -> None:
+    """The lower triangle of Bᴴ·W⁻¹·B with B = I ⊗ a, as (batch, height, pol, pol, 2, LANES).
+
+    `inverses` are the inverse Cholesky factors of the joint covariance W.
+    """
+    size, count = inverses.shape[1], forms.shape[2]
+    n = size // count
+    steering, row = np.empty((n, 2, LANES), np.float32), np.empty((count, 2, LANES), np.float32)
+    for batch in range(len(inverses)):
+        matrix = inverses[batch]
+        for level in range(len(sweep.order)):
+            _advance(sweep, batch, level, steering)
+            for i in range(size):
+                for p in range(i // n + 1):
+                    span = (p * n, min(p * n + n, i + 1), p * n)
+                    store(row, p, _product(matrix, i, span, steering))
+                    for q in range(p + 1):
+                        term = conj(load(row, p)) * load(row, q)
+                        store(forms, (batch, level, p, q), load(forms, (batch, level, p, q)) + term)

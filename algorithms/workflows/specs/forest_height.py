@@ -1,0 +1,99 @@
+"""Options of `forestheight`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...paths import Layer, Source
+from .. import options as declare
+from ..catalogue import Group, Result, algorithm
+from .profile_options import ProfileOptions, greatest_height, stack_input
+
+
+@algorithm(
+    "forestheight",
+    "Forest top height",
+    Group.FOREST,
+    "canopy height, chm, tree height, tomography, tomosar, lidar, gedi, biomass",
+    (
+        Result("LEVEL_USED", "Level at which the top was read (dB)"),
+        Result("HELD_OUT_RMSE", "Error on the reference that was not fitted (m)"),
+    ),
+)
+@dataclass(frozen=True)
+class ForestHeightOptions(ProfileOptions):
+    """Maps the height of the canopy above the ground from a multi-baseline stack.
+
+    The top is read on the upper flank of each vertical profile, once every height has been moved
+    to its own ground position. With reference heights the level is fitted to them, and a quarter
+    of their area is held out to measure the error. Without, it comes from a model forest seen
+    with the stack's own tracks, looks and noise.
+
+    Bare ground reads 0 m. Water and shadow are nodata.
+    """
+
+    input: Source = stack_input()
+    reference_chm: Source | None = declare.raster(
+        "Reference canopy heights",
+        "A LiDAR canopy height model in metres. Any CRS and resolution; it may cover only a part.",
+        optional=True,
+    )
+    reference_points: Layer | None = declare.vector(
+        "Reference points",
+        "Canopy heights at points, such as GEDI footprints or field plots, instead of a raster.",
+        shapes=("point", "polygon"),
+        optional=True,
+    )
+    height_field: str | None = declare.attribute(
+        "Height field", "The points' canopy height in metres.", "reference_points", optional=True
+    )
+    footprint: float = declare.number(
+        "Footprint of a point",
+        "The diameter of the ground that one reference point stands for.",
+        25.0,
+        minimum=1,
+        maximum=500,
+        unit="m",
+        advanced=True,
+    )
+    rule: str = declare.choice(
+        "Height rule",
+        "Where on the upper flank the top lies (El Moussawi 2019). The first is the more accurate; "
+        "the second also follows sparse, faint crowns.",
+        {"peak": "A loss below the canopy peak", "noise": "A level above the noise floor"},
+        advanced=True,
+    )
+    level: float | None = declare.number(
+        "Loss or level",
+        "The rule's decibels at the stack's typical vertical resolution. By default fitted, or "
+        "modelled without a reference. A value from another campaign rarely carries over.",
+        minimum=0.1,
+        maximum=30,
+        unit="dB",
+        advanced=True,
+    )
+    part: str = declare.choice(
+        "Scattering",
+        "The volume alone, from the Kronecker separation, needs two or more polarisations.",
+        {"all": "Everything", "volume": "Volume only"},
+        advanced=True,
+    )
+    ground: str = declare.choice(
+        "Ground",
+        "What heights count from. Automatic takes the surface that the stack was flattened with, "
+        "unless the radar finds the ground clearly below it, as under a DEM of the canopy.",
+        {
+            "automatic": "Automatic",
+            "surface": "The stack's reference surface",
+            "radar": "The ground that the radar finds",
+        },
+        advanced=True,
+    )
+    greatest_height: float = greatest_height()
+    output: Path = declare.raster_output(
+        "Forest height",
+        "Top height (m), canopy peak height (m), the top's standard deviation (m), and quality "
+        "from 0 to 1.",
+        "height",
+    )

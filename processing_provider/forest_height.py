@@ -1,0 +1,8 @@
+"""The toolbox algorithm `forestheight`."""
+
+from ..algorithms.workflows.specs.forest_height import ForestHeightOptions
+from .base import StrataAlgorithm
+
+
+class Algorithm(StrataAlgorithm):
+    options = ForestHeightOptions
