@@ -11,7 +11,9 @@ from .model import TINY, Correlation
 
 TILE = 32
 _LAGS = 6  # speckle is taken to be uncorrelated further apart
-_MOST_TILES = 400
+_CHANCE_SPREAD = 1.7  # speckle alone makes equally even tiles differ by this much
+_FEWEST_TILES = 8
+_STRONG_CORRELATION = 0.45
 _LEAST_CORRELATION = 0.04
 
 
@@ -30,20 +32,30 @@ def cut_tiles(samples: np.ndarray, valid: np.ndarray) -> list[np.ndarray]:
 
 
 def evenest(tiles: Iterable[np.ndarray]) -> np.ndarray:
-    """The quarter of the largest tiles whose coarse brightness varies least, as one array.
-
-    Only coarse variation is judged, so the choice hardly biases the statistics of speckle.
-    """
+    """The parts whose coarse brightness varies least, as (tile, row, column)."""
     varied = [tile for tile in tiles if (tile != tile.flat[0]).mean() > 0.5]
     if not varied:
         return np.zeros((0, TILE, TILE))
     size = max(len(tile) for tile in varied)
     stack = np.array([tile for tile in varied if len(tile) == size])
     stack = stack.astype(np.result_type(stack, np.float64))
-    cells = abs(stack).reshape(len(stack), 4, size // 4, 4, size // 4).mean(axis=(2, 4))
+    chosen = _evenest_of(stack)
+    correlated = any(c[1] > _STRONG_CORRELATION * c[0] for c in _autocovariance(abs(chosen)))
+    if size < TILE or correlated:
+        return chosen
+    # Smaller tiles fit between edges more often, but hold too few samples of coarse speckle.
+    half = size // 2
+    quarters = stack.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half)
+    return _evenest_of(quarters[quarters.std(axis=(1, 2)) > 0])
+
+
+def _evenest_of(tiles: np.ndarray) -> np.ndarray:
+    count, size, _ = tiles.shape
+    cells = abs(tiles).reshape(count, 4, size // 4, 4, size // 4).mean(axis=(2, 4))
     unevenness = cells.std(axis=(1, 2)) / np.maximum(cells.mean(axis=(1, 2)), TINY)
-    count = min(max(len(stack) // 4, 4), _MOST_TILES)
-    return stack[np.argsort(unevenness, kind="stable")[:count]]
+    # Taking only the very best would pick lucky speckle, and understate its correlation.
+    alike = np.count_nonzero(unevenness <= _CHANCE_SPREAD * np.percentile(unevenness, 3))
+    return tiles[np.argsort(unevenness, kind="stable")[: max(alike, _FEWEST_TILES)]]
 
 
 def complex_correlation(tiles: np.ndarray) -> Correlation:

@@ -9,13 +9,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ..core.jit import kernel
 from .model import TINY, Filtered, Speckled
 from .smoothing import box_mean
 
 SIGMA_PROBABILITY = 0.9
+_RUN = 512  # pixels of a row at a time, whose sums stay in the first-level cache
 _NORMALS = ((0, 1), (1, 0), (1, 1), (1, -1))  # across the four kinds of edge
 
 
@@ -51,7 +52,7 @@ def lee_sigma(image: Speckled, window: int = 7) -> Filtered:
     """
     span = _span(image)
     mean, square = box_mean(np.stack([span, span * span]), image.valid, 3)
-    prior = mean + _centre_share(mean, square, 1 / image.looks) * (span - mean)
+    prior = mean + _centre_share(mean, square, np.float32(1 / image.looks)) * (span - mean)
     low, high, variance = sigma_range(float(image.looks))
     everywhere = np.ones((window, window), np.int32), np.ones(span.shape, np.int32)
     return _lee(image, span, _Choice(*everywhere, prior * low, prior * high), variance)
@@ -60,47 +61,29 @@ def lee_sigma(image: Speckled, window: int = 7) -> Filtered:
 @lru_cache(maxsize=16)
 def sigma_range(looks: float) -> tuple[float, float, float]:
     """Bounds that hold 90% of unit-mean speckle and keep its mean, and the variance within."""
-
-    def within(order: int, low: float, high: float) -> float:
-        return special.gammainc(looks + order, looks * high) - special.gammainc(
-            looks + order, looks * low
-        )
-
-    def bounds(below: float) -> tuple[float, float]:
-        low, high = special.gammaincinv(looks, [below, below + SIGMA_PROBABILITY]) / looks
-        return float(low), float(high)
-
-    below = optimize.brentq(
-        lambda share: within(1, *bounds(share)) - SIGMA_PROBABILITY, 0, 1 - SIGMA_PROBABILITY - 1e-9
+    below = np.linspace(0, 1 - SIGMA_PROBABILITY, 400, endpoint=False)
+    low, high = special.gammaincinv(looks, [below, below + SIGMA_PROBABILITY])
+    mean, square = (
+        (special.gammainc(looks + order, high) - special.gammainc(looks + order, low))
+        / SIGMA_PROBABILITY
+        for order in (1, 2)
     )
-    square = (1 + 1 / looks) * within(2, *bounds(below)) / SIGMA_PROBABILITY
-    return (*bounds(below), float(square - 1))
+    variance = (1 + 1 / looks) * square - 1
+    least, most, spread = (np.interp(1, mean, y) for y in (low / looks, high / looks, variance))
+    return float(least), float(most), float(spread)
 
 
 def _span(image: Speckled) -> np.ndarray:
     return image.intensities.sum(axis=0)
 
 
-def _centre_share(mean: np.ndarray, square: np.ndarray, noise: Any) -> np.ndarray:
-    """The weight on the pixel itself that minimises the mean square error."""
-    variance = np.maximum(square - mean * mean, TINY)
-    return np.maximum(variance - mean * mean * noise, 0) / (variance * (1 + noise))
-
-
 def _lee(image: Speckled, span: np.ndarray, choice: _Choice, noise: float) -> Filtered:
     half = len(choice.members) // 2
-    values = np.pad([*image.planes, span, span * span], ((0, 0), (half, half), (half, half)))
-    judged = np.pad(np.where(image.valid, span, np.float32(-1)), half, constant_values=-1)
-    sums = np.zeros((len(values) + 1, *span.shape), np.float32)
-    _sum_chosen(values, judged, tuple(choice), sums)
-    count = np.maximum(sums[-1], 1)
-    means = sums[:-1] / count
-    share = np.where(sums[-1] > 0, _centre_share(means[-2], means[-1], noise), np.float32(1))
-    pixels = 1 / (share * share + (1 - share * share) / count)
-    return Filtered(
-        means[:-2] + share * (image.planes - means[:-2]),
-        image.looks * image.correlation.independent(pixels),
-    )
+    values = np.pad(image.planes, ((0, 0), (half, half), (half, half)))
+    levels = np.pad(np.where(image.valid, span, np.float32(-1)), half, constant_values=-1)
+    planes, pixels = np.empty(image.planes.shape, np.float32), np.empty(span.shape, np.float32)
+    _filter_rows(values, levels, tuple(choice), np.float32(noise), planes, pixels)
+    return Filtered(planes, image.looks * image.correlation.independent(pixels))
 
 
 @kernel(exact=True)
@@ -117,10 +100,7 @@ def _choose_sides(means: np.ndarray, step: int, parts: np.ndarray) -> None:
             best = _stronger(best, (abs(e + se + s - n - nw - w), 16, se, nw))
             best = _stronger(best, (abs(w + sw + s - n - ne - e), 64, sw, ne))
             _, bit, ahead, behind = best
-            # Speckle is multiplicative: judging by differences would favour the darker side.
-            nearer = abs(ahead - middle) * (behind + middle) <= abs(behind - middle) * (
-                ahead + middle
-            )
+            nearer = abs(ahead - middle) <= abs(behind - middle)
             parts[row, column] = bit if nearer else 2 * bit
 
 
@@ -136,21 +116,69 @@ def _stronger(first: tuple, second: tuple) -> tuple:
     return second if second[0] > first[0] else first
 
 
+@kernel(inline=True)
+def _centre_share(mean: Any, square: Any, noise: Any) -> Any:
+    """The weight on the pixel itself that minimises the mean square error."""
+    variance = np.maximum(square - mean * mean, np.float32(TINY))
+    signal = np.maximum(variance - mean * mean * noise, np.float32(0))
+    return signal / (variance * (np.float32(1) + noise))
+
+
 @kernel
-def _sum_chosen(values: np.ndarray, judged: np.ndarray, choice: tuple, sums: np.ndarray) -> None:
-    members, parts, low, high = choice
-    rows, columns = parts.shape
-    chosen = np.empty(columns, np.float32)
+def _filter_rows(
+    values: np.ndarray,
+    levels: np.ndarray,
+    choice: tuple,
+    noise: float,
+    planes: np.ndarray,
+    pixels: np.ndarray,
+) -> None:
+    """`values` and `levels` have a margin of half a window, and levels of -1 are never chosen."""
+    half, one = len(choice[0]) // 2, np.float32(1)
+    rows, columns = pixels.shape
+    sums = np.empty((3 + len(values), _RUN), np.float32)
+    count, total, squares = sums[0], sums[1], sums[2]
+    share = np.empty(_RUN, np.float32)
     for row in range(rows):
-        part, least, most, count = parts[row], low[row], high[row], sums[-1, row]
-        for y in range(len(members)):
-            for x in range(len(members)):
-                member, level = members[y, x], judged[row + y, x:]
-                for i in range(columns):
-                    inside = (level[i] >= least[i]) & (level[i] <= most[i])
-                    chosen[i] = np.float32(inside & (part[i] & member != 0))
-                    count[i] += chosen[i]
-                for plane in range(len(values)):
-                    given, total = values[plane, row + y, x:], sums[plane, row]
-                    for i in range(columns):
-                        total[i] += chosen[i] * given[i]
+        for left in range(0, columns, _RUN):
+            size = min(_RUN, columns - left)
+            _sum_chosen(values, levels, choice, (row, left, size), sums)
+            averaged = pixels[row, left:]
+            for i in range(size):
+                n = max(count[i], one)
+                own = _centre_share(total[i] / n, squares[i] / n, noise) if count[i] else one
+                share[i], count[i] = own, n
+                averaged[i] = one / (own * own + (one - own * own) / n)
+            for plane in range(len(values)):
+                centre, out = values[plane, row + half, left + half :], planes[plane, row, left:]
+                for i in range(size):
+                    mean = sums[3 + plane, i] / count[i]
+                    out[i] = mean + share[i] * (centre[i] - mean)
+
+
+@kernel
+def _sum_chosen(
+    values: np.ndarray, levels: np.ndarray, choice: tuple, run: tuple, sums: np.ndarray
+) -> None:
+    """The count, level, squared level and planes of the chosen neighbours of a run of pixels."""
+    members, parts, low, high = choice
+    row, left, size = run
+    part, least, most = parts[row, left:], low[row, left:], high[row, left:]
+    count, total, squares = sums[0], sums[1], sums[2]
+    chosen = np.empty(size, np.float32)
+    sums[:] = 0
+    for y in range(len(members)):
+        for x in range(len(members)):
+            member, level = members[y, x], levels[row + y, left + x :]
+            for i in range(size):
+                inside = (level[i] >= least[i]) & (level[i] <= most[i])
+                wanted = inside & (np.int32(part[i] & member) != 0)
+                chosen[i] = np.float32(1) if wanted else np.float32(0)
+            for i in range(size):
+                count[i] += chosen[i]
+                total[i] += chosen[i] * level[i]
+                squares[i] += chosen[i] * level[i] * level[i]
+            for plane in range(len(values)):
+                given, summed = values[plane, row + y, left + x :], sums[3 + plane]
+                for i in range(size):
+                    summed[i] += chosen[i] * given[i]

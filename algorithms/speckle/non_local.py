@@ -17,10 +17,10 @@ class _Pass(NamedTuple):
     exponent: float  # the tolerance falls as looks to this power
 
 
-_PASSES = (
-    _Pass(Search(radius=6, patch=7, allowance=2.2, falloff=14.0), 0.028, 0.55),
-    _Pass(Search(radius=10, patch=3, allowance=1.1, falloff=15.0), 0.067, 0.7),
-)
+_FIRST = _Pass(Search(radius=6, patch=7, allowance=2.2, falloff=14.0), 0.028, 0.55)
+_SECOND = _Pass(Search(radius=10, patch=3, allowance=1.1, falloff=15.0), 0.067, 0.7)
+_NEARBY = _SECOND.search._replace(radius=3)
+_BALANCE = 0.7
 _GUIDE_SIGMA, _GUIDE_REACH = 0.9, 2
 _SHARP_LOOKS = 16.0  # from about here on, a pixel is a better guide than its surroundings
 _TEXTURE_SIGMA, _TEXTURE_REACH = 2.5, 5
@@ -37,12 +37,20 @@ def non_local(image: Speckled, strength: float = 1.0) -> Filtered:
     looks = np.float32(image.looks)
     inflation = image.correlation.inflation(_GUIDE_SIGMA * steps) / steps.prod()
     guide_looks = looks / np.float32(inflation)
-    intensities = image.intensities
-    estimate = _first_guide(image, guide_looks, steps)
-    for (search, tolerance, exponent), planes in zip(_PASSES, (intensities, image.planes)):
-        variance = strength * tolerance / guide_looks**exponent
-        guide = Guide(np.log(np.maximum(estimate, TINY)), variance, steps)
-        estimate, pixels = average_alike(planes, image.valid, guide, search)
+
+    def guide(estimate: np.ndarray, settings: _Pass) -> Guide:
+        variance = strength * settings.tolerance / guide_looks**settings.exponent
+        return Guide(np.log(np.maximum(estimate, TINY)), variance, steps)
+
+    rough = guide(_first_guide(image, guide_looks, steps), _FIRST)
+    fine = guide(
+        average_alike(image.intensities, image.valid, rough, _FIRST.search).planes, _SECOND
+    )
+    # Pixels with few like them are drawn on least, and tend to be bright: a town would lose a
+    # twentieth of its power. Giving them more say evens that out.
+    company = average_alike(image.planes[:0], image.valid, fine, _NEARBY).weight
+    importance = image.valid * np.maximum(company, 1) ** np.float32(-_BALANCE)
+    estimate, _, pixels = average_alike(image.planes, importance, fine, _SECOND.search)
     own = _texture_share(image, estimate[: image.channels], strength, steps)
     independent = image.correlation.independent(1 + (pixels - 1) * int(steps.prod()))
     achieved = looks / (own * own + (1 - own * own) / independent)
@@ -51,7 +59,7 @@ def non_local(image: Speckled, strength: float = 1.0) -> Filtered:
 
 def non_local_reach(correlation: Correlation) -> int:
     """How many pixels away the input can affect a result."""
-    searches = sum(one.search.reach for one in _PASSES)
+    searches = _FIRST.search.reach + _NEARBY.radius + _SECOND.search.reach
     return int(_steps(correlation).max()) * (_GUIDE_REACH + searches + _TEXTURE_REACH)
 
 

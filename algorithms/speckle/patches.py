@@ -31,30 +31,36 @@ class Guide(NamedTuple):
     steps: np.ndarray  # int64: pixels in a step along rows and along columns
 
 
+class Averages(NamedTuple):
+    planes: np.ndarray
+    weight: np.ndarray  # the sum of a pixel's weights
+    pixels: np.ndarray  # how many equally weighted pixels would average as well
+
+
 def average_alike(
-    planes: np.ndarray, valid: np.ndarray, guide: Guide, search: Search
-) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted means of `planes` (plane, row, column), and the equivalent number of pixels.
+    planes: np.ndarray, importance: np.ndarray, guide: Guide, search: Search
+) -> Averages:
+    """Weighted means of `planes` (plane, row, column).
 
     A neighbour r steps away whose patch lies at mean distance d has the weight
-    (1 + max(d − allowance, 0)/4)⁻⁴ / (1 + r²/falloff²). Invalid pixels have none, and must be
-    zero in `planes`.
+    importance · (1 + max(d − allowance, 0)/4)⁻⁴ / (1 + r²/falloff²). Missing pixels have an
+    importance of zero.
     """
     # On flattened rows, every offset is one long vector loop. The margin stops wrap-around.
     top, left = ((search.reach + 2) * step for step in guide.steps)
-    rows, columns = valid.shape
+    rows, columns = importance.shape
     width = columns + left
     inner = np.s_[..., top + 1 : top + 1 + rows, :columns]
 
     def flat(values: np.ndarray, fill: float = 0) -> np.ndarray:
         padded = np.full((*values.shape[:-2], rows + 2 * top + 2, width), fill, np.float32)
         padded[inner] = values
-        return padded.reshape(*values.shape[:-2], -1)
+        return padded.reshape(*values.shape[:-2], padded.shape[-2] * width)
 
-    values, present = flat(planes), flat(valid)
-    sums = np.concatenate([values, [present, present]])
+    values, present = flat(planes * importance), flat(importance)
+    sums = np.concatenate([values, [present, present * present]])
     offsets, nearness = _half_disc(search, guide.steps[0] * width, guide.steps[1])
-    variance = flat(np.where(valid, guide.variance, _MISSING), _MISSING)
+    variance = flat(np.where(importance > 0, guide.variance, _MISSING), _MISSING)
     levels = flat(guide.levels)
     patch = (guide.steps[0] * width, guide.steps[1], search.patch // 2)
     first, last = (top + 1) * width, (top + 1 + rows) * width
@@ -67,7 +73,7 @@ def average_alike(
         )
     sums = sums.reshape(len(sums), -1, width)[inner]
     total, squares = np.maximum(sums[-2:], 1e-12)
-    return sums[:-2] / total, total * total / squares
+    return Averages(sums[:-2] / total, total, total * total / squares)
 
 
 def _half_disc(search: Search, down: int, across: int) -> tuple[np.ndarray, np.ndarray]:

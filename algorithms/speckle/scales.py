@@ -75,6 +75,6 @@ def scale_of_speckle(tiles: list[np.ndarray]) -> str | None:
     if np.median(spread / np.maximum(local.mean(axis=(1, 2)), TINY)) > 0.75:
         return INTENSITY  # the amplitude of speckle never spreads by more than 0.52
     # Texture adds skewness, and so can make amplitude pass for intensity but not the reverse.
-    if 1.55 < ratio < 3.0 and texture_share(even) < 0.06:
+    if 1.55 < ratio < 2.4 and texture_share(even) < 0.06:
         return INTENSITY
     return AMPLITUDE if 0.6 < ratio < 1.4 else None

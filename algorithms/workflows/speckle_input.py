@@ -16,6 +16,7 @@ from ..engine.run import Run
 from ..errors import UserError
 from ..io.datasets import Window, is_complex, open_raster, read_raster
 from ..io.pixels import Pixels, read_pixels
+from ..io.raster import describe_bands
 from ..io.stack import Stack
 from ..speckle import estimation, scales
 from ..speckle.model import Correlation
@@ -145,7 +146,7 @@ def _scale(options: SpeckleFilterOptions, tiles: list[np.ndarray], values: np.nd
     if np.iscomplexobj(values):
         return COMPLEX
     path = options.input.path
-    band = open_raster(options.input).GetRasterBand(1)
+    band = describe_bands(open_raster(options.input))[0]
     decibels = scales.must_be_decibels(values)
     if options.input_scale != "automatic":
         stated = options.input_scale == scales.DECIBELS
@@ -157,7 +158,7 @@ def _scale(options: SpeckleFilterOptions, tiles: list[np.ndarray], values: np.nd
         return options.input_scale
     if decibels:
         return scales.DECIBELS
-    names = band.GetUnitType(), band.GetDescription(), path.stem
+    names = band.unit, band.description, path.stem
     named = next(filter(None, map(scales.scale_in_words, names)), None)
     if named == scales.DECIBELS and scales.cannot_be_decibels(values):
         named = None

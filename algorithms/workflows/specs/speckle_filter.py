@@ -37,7 +37,7 @@ class SpeckleFilterOptions(MapOptions):
     intensity, and then restores fine texture by Lee's rule.
 
     Refined Lee: Lee (1981), 'Refined filtering of image noise using local statistics', with eight
-    edge-aligned half windows. The side of the edge is chosen by ratio, not by difference.
+    edge-aligned half windows.
 
     Improved Lee sigma: Lee, Wen, Ainsworth, Chen and Chen (2009), 'Improved sigma filter for
     speckle filtering of SAR imagery', with a sigma of 0.9 and a 3 × 3 first estimate. This is not
