@@ -19,7 +19,7 @@ _SPAN = 256
 
 
 def split_planes(samples: np.ndarray, usable: np.ndarray, window: tuple[int, int]) -> np.ndarray:
-    """Float32 (channel + 1, 2, row, column), padded by half a window; the extra one counts looks."""
+    """Float32 (channel + 1, 2, row, column), padded by half a window. The last counts looks."""
     channels, rows, columns = samples.shape
     top, left = window[0] // 2, window[1] // 2
     planes = np.zeros((channels + 1, 2, rows + 2 * top, columns + 2 * left + LANES), np.float32)

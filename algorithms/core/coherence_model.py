@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .jit import kernel
-from .simd import abs2, conj, load, maximum, minimum, splat, sqrt, store
+from .simd import abs2, load, maximum, minimum, splat, store
 
 # The share of the identity in the weights, which bounds the noise that their inverse amplifies.
 _LOADING = 0.35
@@ -23,17 +23,10 @@ _FLOOR = 0.005
 
 
 @kernel
-def real_part_without_centre(
-    coherence: np.ndarray, n: int, centre: np.ndarray, scales: np.ndarray, model: np.ndarray
-) -> None:
-    """The real part of the coherence of all looks but `centre`, so as to judge that one fairly."""
+def take_real_part(coherence: np.ndarray, n: int, model: np.ndarray) -> None:
     for i in range(n):
-        own = load(centre, i)
-        scale = 1.0 / sqrt(maximum(1.0 - abs2(own), 1e-3))
-        store(scales, i, scale)
         for j in range(i):
-            others = (load(coherence, (i, j)) - own * conj(load(centre, j))).real
-            store(model, (i, j), others * (scale * load(scales, j)))
+            store(model, (i, j), load(coherence, (i, j)).real)
 
 
 @kernel

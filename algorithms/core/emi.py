@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import batches
-from .coherence_model import real_part_without_centre, regularise, shrink_to_lag_model
+from .coherence_model import regularise, shrink_to_lag_model, take_real_part
 from .hermitian import cholesky_batch, forward_substitute_batch, invert_factored_batch
 from .jit import kernel
 from .simd import abs2, conj, czero, load, log, maximum, splat, sqrt, store, where
@@ -33,7 +33,7 @@ class Workspace(NamedTuple):
     """Inputs, results and scratch of `link_ministack`; each has a row for every channel."""
 
     coherence: np.ndarray  # in: the lower triangle
-    centre: np.ndarray  # in: the centre's own samples, as shares of the summed amplitude
+    centre: np.ndarray  # in: the centre's own samples, scaled as the coherence is
     phasors: np.ndarray  # in: the known ones; out: all
     model: np.ndarray
     factor: np.ndarray
@@ -58,7 +58,7 @@ def link_ministack(work: Workspace, stack: Ministack, looks: Any, invert: bool) 
     n = stack.channels
     _guess_phasors(work.coherence, stack, work.phasors)
     _remove_phases(work.coherence, n, work.phasors, work.centre)
-    real_part_without_centre(work.coherence, n, work.centre, work.scratch[0], work.model)
+    take_real_part(work.coherence, n, work.model)
     shrink_to_lag_model(work.model, (stack.compressed, n), looks, work.scratch[0], work.scratch[1])
     _choose_weights(work.model, n, invert, work.factor, work.weights)
     _build_system(work.coherence, work.weights, stack, work.system)

@@ -2,7 +2,7 @@
 
 The plain functions take whole arrays. The kernels ending in `_batch` take one batch, complex
 (n, n, 2, LANES) or real (n, n, LANES), for use in other kernels; they read the lower triangle of
-the leading `n` rows. A singular matrix gives finite results, as if its diagonal were slightly loaded.
+the leading `n` rows. A singular matrix gives finite results, as if slightly loaded.
 """
 
 from __future__ import annotations

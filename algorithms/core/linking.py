@@ -7,7 +7,7 @@ own phases, so no other centre is needed and the halo stays half a window.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,13 @@ from .looks import (
     sum_products,
 )
 from .neighbours import NeighbourSelector
-from .simd import LANES, conj, load, splat, store
+from .simd import LANES, conj, load, splat, store, where
 
 OVERLAP = 3
 SMALLEST_MINISTACK = 2 * OVERLAP + 2
 _CHUNK = 2048
+# A centre that took part in its own fit would seem to belong to it, even in pure noise.
+_FEWEST_TO_SPARE_CENTRE = 5
 
 
 class Estimator(NamedTuple):
@@ -49,10 +51,11 @@ class LinkedPhases(NamedTuple):
     quality: np.ndarray
     """Temporal coherence, 0 to 1: the mean cosine between linked and observed pair phases."""
     looks: np.ndarray
-    """The number of pixels used, the centre included. With few, quality is high even in noise."""
+    """The number of neighbours, the centre included. With few, quality is high even in noise."""
     membership: np.ndarray
     """The log-likelihood ratio, in nats, of the centre's own samples following the linked field
-    against their being noise. It is negative where the phase is merely borrowed."""
+    against their being noise. It is negative where the phase is merely borrowed. The centre is
+    kept out of the fit for this, unless there are under five looks: then it is meaningless."""
 
     @property
     def phase(self) -> np.ndarray:
@@ -141,6 +144,8 @@ def _link(
         part = slice(batch * LANES, (batch + 1) * LANES)
         phasors, scores = results[0][batch], results[1][batch]
         most = list_looks(pixels, rows[part], columns[part], neighbours[part], starts, scores[1])
+        spared = load(scores, 1) >= _FEWEST_TO_SPARE_CENTRE
+        looks = load(scores, 1) - where(spared, 1.0, 0.0)
         store(phasors, 0, 1.0)
         agreement, membership, pairs = splat(0.0), splat(0.0), 0
         for step in range(len(edges) - 1):
@@ -148,8 +153,10 @@ def _link(
             dates = edges[step + 1] - first
             stack = Ministack(compressed, 1 + OVERLAP * compressed, compressed + dates)
             gather_looks(pixels, starts[:most], (first, first + dates), staged, compressed)
-            _prepare(staged, most, stack, phasors[first:], scales, work)
-            agreed, belongs = link_ministack(work, stack, load(scores, 1), invert)
+            _prepare(staged, most, spared, stack, scales, work)
+            for i in range(stack.known):
+                store(work.phasors, i, load(phasors, first + i - 1 if i else 0))
+            agreed, belongs = link_ministack(work, stack, looks, invert)
             agreement, membership = agreement + agreed, membership + belongs
             pairs += (dates * (dates - 1) - compressed * OVERLAP * (OVERLAP - 1)) // 2
             for date in range(dates):
@@ -164,19 +171,20 @@ def _link(
 def _prepare(
     staged: np.ndarray,
     looks: int,
+    spared: Any,
     stack: Ministack,
-    linked: np.ndarray,
     scales: np.ndarray,
     work: Workspace,
 ) -> None:
-    """Fill the inputs of `work`. `linked` starts with the phasors of the known dates."""
+    """Fill the coherence and the centre of `work`; the `spared` lanes leave their centre out."""
+    for i in range(stack.channels):
+        store(work.centre, i, load(staged, (i, 0)))
+        store(staged, (i, 0), where(spared, 0.0, load(staged, (i, 0))))
     sum_products(staged, stack.channels, looks, work.coherence)
     normalise_batch(work.coherence, stack.channels, scales)
     for i in range(stack.channels):
-        store(work.centre, i, load(staged, (i, 0)) * load(scales, i))
-    store(work.phasors, 0, 1.0)
-    for i in range(stack.compressed, stack.known):
-        store(work.phasors, i, load(linked, i - stack.compressed))
+        store(staged, (i, 0), load(work.centre, i))
+        store(work.centre, i, load(work.centre, i) * load(scales, i))
 
 
 @kernel

@@ -36,7 +36,7 @@ def interleave(samples: np.ndarray, usable: np.ndarray) -> Pixels:
 
 
 def make_room(channels: int, window: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Work arrays: where each look starts (look, LANES), and its samples (channel, look, 2, LANES)."""
+    """Room for where each look starts (look, LANES), and for samples (channel, look, 2, LANES)."""
     size = window[0] * window[1]
     return np.empty((size, LANES), np.int64), batches.zeros(
         channels + _CHANNELS_PER_GATHER, size, 2

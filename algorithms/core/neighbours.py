@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from .two_sample import (
 )
 
 TESTS = {"ks": KOLMOGOROV_SMIRNOV, "ad": ANDERSON_DARLING, "lr": LIKELIHOOD_RATIO}
+_NAMES = {"ks": "Kolmogorov–Smirnov", "ad": "Anderson–Darling", "lr": "likelihood ratio"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,14 @@ class NeighbourTest:
     def __post_init__(self) -> None:
         if self.test not in TESTS or not 0 < self.significance < 1 or self.looks <= 0:
             raise ValueError(f"not a usable test: {self}")
+
+    @property
+    def name(self) -> str:
+        return _NAMES[self.test]
+
+    def can_reject(self, images: int) -> bool:
+        """Whether even two series that do not overlap at all would be told apart."""
+        return self.test == "lr" or 2 / math.comb(2 * images, images) <= self.significance
 
     def limits(self, images: int) -> np.ndarray:
         """The critical value for each number of images from 0 to `images`."""

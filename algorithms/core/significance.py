@@ -1,19 +1,18 @@
 """Critical values of the two-sample tests, indexed by the number of images compared.
 
-They hold for samples that are independent from image to image. Each table is right at its
-significance level, or just below it where the statistic takes few values.
+They hold for samples that are independent from image to image. Where a statistic takes few
+values, an exact table gives the nearest level below the significance.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-_LARGEST_ENUMERATED = 8
+_LARGEST_ENUMERATED = 10
 
 
 @lru_cache(maxsize=16)
@@ -53,11 +52,14 @@ def anderson_darling_limits(images: int, significance: float) -> np.ndarray:
 
 
 def _every_statistic(n: int) -> np.ndarray:
-    places = np.array(list(itertools.combinations(range(2 * n), n)))
-    steps = np.full((len(places), 2 * n), -1)
-    np.put_along_axis(steps, places, 1, axis=1)
-    rank = np.arange(1, 2 * n)
-    return (steps.cumsum(axis=1)[:, :-1] ** 2 / (rank * (2 * n - rank))).sum(axis=1)
+    """A² of each ordering that starts with the first series; the others mirror them."""
+    lead, statistic = np.ones(1, np.int8), np.zeros(1)
+    for rank in range(1, 2 * n):
+        statistic += lead.astype(float) ** 2 / (rank * (2 * n - rank))
+        lead = np.concatenate([lead + 1, lead - 1])
+        possible = np.abs(lead) < 2 * n - rank
+        lead, statistic = lead[possible], np.tile(statistic, 2)[possible]
+    return statistic
 
 
 def _statistic_variance(n: int) -> float:

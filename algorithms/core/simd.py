@@ -72,9 +72,6 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), emit
 
 
-cload, cstore = load, store
-
-
 def _on_parts(formula: Callable[..., list[Any]]) -> Callable[..., Any]:
     """Code generation from a formula over the arguments' real and imaginary vectors."""
 

@@ -1,0 +1,66 @@
+"""The options of every algorithm that links phases over similar neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .. import options as declare
+
+
+@dataclass(frozen=True)
+class LinkingOptions:
+    polarisation: str | None = declare.text(
+        "Polarisation", "Such as VV. By default the co-polar one with most dates.", advanced=True
+    )
+    window: float | None = declare.number(
+        "Neighbourhood",
+        "The side of the square searched for similar neighbours. By default it holds about 170 "
+        "pixels and is at most 300 m wide.",
+        minimum=1,
+        maximum=5000,
+        unit="m",
+        advanced=True,
+    )
+    neighbour_test: str = declare.choice(
+        "Test for similar neighbours",
+        "How the amplitude histories of two pixels are compared. The likelihood ratio compares "
+        "mean brightness only, but needs fewer dates. 'Automatic' takes it with under 15 dates, "
+        "and Kolmogorov–Smirnov otherwise.",
+        {
+            "auto": "Automatic",
+            "ks": "Kolmogorov–Smirnov",
+            "ad": "Anderson–Darling",
+            "lr": "Likelihood ratio",
+        },
+        advanced=True,
+    )
+    significance: float = declare.number(
+        "Significance of the test",
+        "The share of truly similar pixels that is rejected if dates are independent. Coherent "
+        "ground loses more, so keep it low. Higher gives sharper edges and noisier phase.",
+        0.001,
+        minimum=0.000001,
+        maximum=0.5,
+        advanced=True,
+    )
+    connected: bool = declare.flag(
+        "Connected neighbours only",
+        "Use only similar pixels that are joined to the centre by other similar pixels.",
+        advanced=True,
+    )
+    estimator: str = declare.choice(
+        "Phase linking method",
+        "EMI (Ansari, De Zan and Bamler) is the more precise, and falls back on the eigenvector "
+        "by itself where it must.",
+        {"emi": "EMI", "eigenvector": "Leading eigenvector"},
+        advanced=True,
+    )
+    ministack: int = declare.integer(
+        "Dates linked at once",
+        "Longer stacks are linked in a sequence of ministacks of at most this many dates. More "
+        "is slower, and helps where coherence returns with the seasons.",
+        30,
+        minimum=8,
+        maximum=100,
+        advanced=True,
+    )
