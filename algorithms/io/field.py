@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..paths import Source, absolute, reference
+from ..paths import Source
 from .datasets import Window, open_raster, read_raster, shape_of
+from .virtual import describe_source, source_from_description
 
 _STRIP_SAMPLES = 4_000_000
 
@@ -88,9 +89,7 @@ class Field:
             return float(self.values * self.scale)
         found: dict[str, Any]
         if isinstance(self.values, Source):
-            found = {"file": reference(self.values.path, holder), "band": self.values.band}
-            if self.values.template != "{}":
-                found["template"] = self.values.template
+            found = describe_source(self.values, holder)
         else:
             found = {"table": self.values.tolist()}
         layout = {"origin": list(map(float, self.origin)), "step": list(map(float, self.step))}
@@ -102,8 +101,7 @@ class Field:
             return cls(float(described))
         values: np.ndarray | Source
         if "file" in described:
-            path = absolute(holder.parent / described["file"])
-            values = Source(path, described["band"], described.get("template", "{}"))
+            values = source_from_description(described, holder)
         else:
             values = np.array(described["table"], float)
         return cls(values, tuple(described["origin"]), tuple(described["step"]), described["scale"])
