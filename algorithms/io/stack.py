@@ -13,7 +13,7 @@ from ..errors import UserError
 from ..paths import Source
 from .datasets import Window, whole
 from .field import Field
-from .geometry import Geometry
+from .geometry import FIELD_NAMES, Geometry
 from .orbit import Orbit, RadarGrid
 from .pixels import Pixels, read_pixels
 
@@ -57,6 +57,13 @@ class Stack:
 
     def select(self, indices: Iterable[int]) -> Stack:
         return replace(self, images=tuple(self.images[index] for index in indices))
+
+    def sources(self) -> list[Source]:
+        """Every raster that the stack draws on: images, kz and geometry."""
+        fields = [getattr(self.geometry, name) for name in FIELD_NAMES]
+        fields += [image.kz for image in self.images]
+        rasters = [field.values for field in fields if field and isinstance(field.values, Source)]
+        return [image.source for image in self.images] + rasters
 
     def with_reversed_heights(self) -> Stack:
         """The same images with the opposite sign of baseline and kz."""

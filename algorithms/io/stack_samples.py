@@ -36,12 +36,13 @@ def rotated(source: Source, phase: Source) -> Virtual:
     return _pair("mul", _part(source), _part(rotation))
 
 
-def modulus(source: Virtual) -> Virtual:
-    return assemble([Part(source, source.shape)], source.shape, REAL, "mod")
-
-
-def argument(source: Virtual) -> Virtual:
-    return assemble([Part(source, source.shape)], source.shape, REAL, "phase")
+def with_phase_of(source: Source, other: Source, factor: float) -> Virtual:
+    """The amplitude of `source` with `factor` times the phase of `other`."""
+    amplitude, phase = (
+        _part(assemble([part], part.shape, REAL, function))
+        for part, function in ((_part(source), "mod"), (_part(other), "phase"))
+    )
+    return _pair("polar", amplitude, replace(phase, scale=factor))
 
 
 def _part(source: Source, nodata: float | None = None) -> Part:

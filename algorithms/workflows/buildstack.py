@@ -43,8 +43,7 @@ def buildstack(options: BuildStackOptions, run: Run) -> None:
         name=options.output.name,
     )
     stack = stack.with_reversed_heights() if options.reverse_sign else stack
-    kz_files = [i.kz.values for i in images if i.kz and isinstance(i.kz.values, Source)]
-    check_complete([*(image.source for image in images), *kz_files])
+    check_complete(stack.sources())
     _check_baselines(stack, listed, options.table)
     log_stack(stack, run)
     deliver_stack(run, stack, options.output)

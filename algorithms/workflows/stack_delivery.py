@@ -66,12 +66,8 @@ def _rotation(phase: np.ndarray) -> np.ndarray:
 
 
 def _protect_sources(run: Run, stack: Stack) -> None:
-    fields = [getattr(stack.geometry, name) for name in FIELD_NAMES]
-    fields += [image.kz for image in stack.images]
-    sources = [image.source for image in stack.images]
-    sources += [field.values for field in fields if field and isinstance(field.values, Source)]
     staged = run.scratch("").parents[1]
-    for leaf in {replace(leaf, band=1) for source in sources for leaf in leaves(source)}:
+    for leaf in {replace(leaf, band=1) for source in stack.sources() for leaf in leaves(source)}:
         if staged not in leaf.path.parents:
             run.protect([leaf.path] if isinstance(leaf, Raw) else files_behind(leaf))
 

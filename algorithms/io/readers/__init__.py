@@ -1,0 +1,1 @@
+"""One reader per producer, each giving a stack in our layout and signs."""

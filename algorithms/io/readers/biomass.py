@@ -1,0 +1,177 @@
+"""ESA BIOMASS L1c stacks (STA): a folder for each pass, with look-up tables of kz and phase."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import UserError
+from ...paths import Source
+from ..datasets import open_raster
+from ..field import Field
+from ..geometry import Geometry
+from ..headers import read_xml
+from ..naming import date_in_name, parse_polarisation
+from ..orbit import SPEED_OF_LIGHT
+from ..stack import Image, Stack
+from ..stack_samples import from_amplitude_phase
+from .hdf5 import Hdf5
+from .product import Product, Reader, Request, first_match, grouped, parsing
+
+_GEOMETRY_TABLES = {
+    "longitude": "longitude",
+    "latitude": "latitude",
+    "height": "height",
+    "incidence": "incidenceAngle",
+}
+_CHANNELS = {3: ("HH", "HV", "VV"), 4: ("HH", "HV", "VH", "VV")}
+_CARRIER_FREQUENCY = 435e6
+_CALIBRATION = "skpPhaseCalibration/skpCalibrationPhaseScreen"
+
+
+class _Pass:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.date = date_in_name(folder.name)
+        self.header = self._file("annotation_coregistered/*_annot.xml")
+        root = read_xml(self.header)
+        self.annotation = root
+        self.image = next(root.all("sarImage"), root)
+        self.tables = Hdf5(self._file("annotation_coregistered/*_lut.nc"))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.image["numberOfLines"]), int(self.image["numberOfSamples"])
+
+    def flag(self, name: str) -> bool:
+        return self.annotation.get(name).lower() == "true"
+
+    def table(self, name: str) -> Field:
+        """Tables lie on axes of time, coarser than the image's."""
+        starts = 0.0, float(self.image["firstSampleSlantRangeTime"])
+        intervals = float(self.image["azimuthTimeInterval"]), float(self.image["rangeTimeInterval"])
+        down, across = (
+            (self.tables.numbers(axis) - start) / interval
+            for axis, start, interval in zip(
+                ("relativeAzimuthTime", "slantRangeTime"), starts, intervals
+            )
+        )
+        even = all(np.abs(np.diff(axis, 2)).max(initial=0) < 0.5 for axis in (down, across))
+        if not even or self.tables.shape(name) != (len(down), len(across)):
+            raise ValueError(f"the table {name} does not lie on evenly spaced axes")
+        step = float(np.diff(down).mean()), float(np.diff(across).mean())
+        return Field(self.tables.source(name), (float(down[0]), float(across[0])), step)
+
+    def images(self, track: str) -> list[Image]:
+        amplitude, phase = (self._file(f"measurement/*_{end}.tif*") for end in ("abs", "phase"))
+        nodata = float(self.image.get("noDataValue", "-9999"))
+        kz = self.table("coregistration/waveNumbers")
+        return [
+            Image(
+                from_amplitude_phase(Source(amplitude, band), Source(phase, band), nodata=nodata),
+                self.date, track, polarisation, kz=kz,
+            )
+            for band, polarisation in enumerate(_polarisations(amplitude), 1)
+        ]  # fmt: skip
+
+    def screens(self, calibrate: bool) -> list[Field]:
+        """Those that the flags say are not yet in the pixels."""
+        flattened = self.flag("skpPhaseCorrectionFlag")
+        screens = [] if flattened else [self.table("coregistration/flatteningPhaseScreen")]
+        if calibrate and not self.calibrated and self.can_calibrate:
+            screens.append(replace(self.table(_CALIBRATION), period=2 * math.pi))
+        return screens
+
+    @property
+    def calibrated(self) -> bool:
+        only_flattened = self.flag("skpPhaseCorrectionFlatteningOnlyFlag")
+        return self.flag("skpPhaseCorrectionFlag") and not only_flattened
+
+    @property
+    def can_calibrate(self) -> bool:
+        return self.flag("skpPhaseCalibrationFlag") and _CALIBRATION in self.tables
+
+    def geometry(self) -> Geometry:
+        fields: dict[str, Any] = {
+            name: self.table(f"geometry/{table}") for name, table in _GEOMETRY_TABLES.items()
+        }
+        near = float(self.image["firstSampleSlantRangeTime"])
+        times = np.array([[near, near + float(self.image["rangeTimeInterval"])]])
+        distance = Field(times * SPEED_OF_LIGHT / 2)
+        return Geometry(self.shape, slant_range=distance, looks_right=False, **fields)
+
+    def _file(self, pattern: str) -> Path:
+        file = first_match(self.folder, pattern, f"*/{pattern}")
+        if file is None:
+            raise UserError(f"{self.folder} has no {pattern}. Download the complete product.")
+        return file
+
+
+def read(files: list[Path], request: Request) -> Product:
+    folders = [path for path in files if path.is_dir()]
+    if not folders:
+        raise UserError(f"{files[0]} is not a product folder. Unpack the products first.")
+    passes = [_Pass(path) for path in request.choose(grouped(folders, _stack_name), "stacks")]
+    _check_one_stack(passes)
+    # Half a calibration is worse than none: the passes would disagree on where the ground is.
+    calibrate = request.calibrate and all(p.calibrated or p.can_calibrate for p in passes)
+    images, screens = [], {}
+    for number, item in enumerate(passes):
+        with parsing(item.header):
+            images += item.images(str(number))
+            screens[str(number)] = item.screens(calibrate)
+    if calibrate or all(item.calibrated for item in passes):
+        request.notes.append("With ESA's phase calibration, height 0 is the estimated ground.")
+    else:
+        request.warnings.append(
+            "The stack is flattened on the DEM but not calibrated: run 'Calibrate stack phase'."
+        )
+    primaries = [
+        p for p in passes if p.annotation.get("primaryImage") == p.annotation.get("secondaryImage")
+    ]
+    primary = (primaries or passes)[0]
+    with parsing(primary.header):
+        frequency = float(primary.annotation.get("radarCarrierFrequency") or _CARRIER_FREQUENCY)
+        stack = Stack(tuple(images), primary.geometry(), SPEED_OF_LIGHT / frequency)
+    return Product(stack, screens)
+
+
+def _stack_name(folder: Path) -> str:
+    """Swath, major cycle, track, frame and version, which the members of a stack share."""
+    match = re.match(r"BIO_(S\d).*_(M\w\w)_C\w\w_(T\w{3}_F\w{3}_\w\w)", folder.name)
+    return "_".join(match.groups()) if match else "unnamed"
+
+
+def _check_one_stack(passes: list[_Pass]) -> None:
+    keys = []
+    for item in passes:
+        with parsing(item.header):
+            keys.append((item.shape, item.annotation.get("primaryImage")))
+        if keys[-1] != keys[0]:
+            raise UserError(
+                f"{item.folder} and {passes[0].folder} were coregistered to different primary "
+                "images. Keep the products of one stack in a folder."
+            )
+
+
+def _polarisations(path: Path) -> list[str]:
+    dataset = open_raster(path)
+    bands = (dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount))
+    named = [parse_polarisation(b.GetMetadataItem("POLARIMETRIC_INTERP") or "") for b in bands]
+    listed = re.findall("[HVX]{2}", dataset.GetMetadataItem("PolarisationsSequence") or "")
+    names = named if all(named) else listed or _CHANNELS[dataset.RasterCount]
+    return [str(name).replace("XX", "HV") for name in names]
+
+
+READER = Reader(
+    "ESA BIOMASS L1c",
+    "a BIO_S?_STA__1S_* folder for each pass",
+    patterns=("BIO_S?_STA__1S_*",),
+    read=read,
+    folders=("BIO_S?_STA__1?_*",),
+)

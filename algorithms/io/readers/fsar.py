@@ -1,0 +1,161 @@
+"""DLR F-SAR campaigns, and the GDAL-readable sample of one that EO College teaches with."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import UserError
+from ...paths import Source
+from ..datasets import open_raster, shape_of
+from ..field import Field
+from ..geometry import Geometry
+from ..headers import read_xml
+from ..naming import date_in_name
+from ..projection import WGS84, transform
+from ..stack import Image, Stack
+from ..stack_grids import check_same_grid, multilooked
+from ..stack_samples import rotated
+from ..virtual import Raw
+from .product import Product, Reader, Request, first_match, grouped, parsing
+from .rat import rat_map_grid, read_rat
+from .viewing import Lattice
+
+_SECONDARY = re.compile(
+    r"slc_coreg_(?P<primary>[^_]+)_(?P<name>[^_]+)_(?P<band>[A-Z])(?P<channel>[hv]{2})_\w+\.rat"
+)
+_SAMPLE = re.compile(r"SLC_(?P<track>\d+)_\d{8}_[A-Z]_(?P<channel>[hv]{2})(\.\w+)?")
+_PASSES = "FL*/PS*/T*"
+_LOOKUP_NODES = 384
+
+
+def read(files: list[Path], request: Request) -> Product:
+    names = {path: match for path in files for match in [_SECONDARY.fullmatch(path.name)] if match}
+    if not names:
+        raise UserError(f"{files[0]} has lost its F-SAR name. Restore the names as delivered.")
+    stacks = grouped(list(names), lambda path: "{primary}_{band}".format_map(names[path]))
+    chosen = request.choose(stacks, "primaries and bands")
+    primary, band = names[chosen[0]]["primary"], names[chosen[0]]["band"]
+    root = chosen[0].parents[5] if chosen[0].parent.name == "INF-SR" else chosen[0].parent
+    images = []
+    for channel in dict.fromkeys(names[path]["channel"] for path in chosen):
+        name = f"slc_{primary}_{band}{channel}_*.rat"
+        file = _find(root, "RGI/RGI-SR", name)
+        if file is None:
+            raise UserError(f"The primary image {name} is not under {root}. Copy its RGI folder.")
+        images.append(Image(read_rat(file), None, primary, channel.upper(), kz=Field(0.0)))
+    first = read_rat(images[0].source.path)
+    images += [_secondary(path, names[path], first) for path in chosen]
+    constants = _constants(_find(root, "RGI/RGI-RDP", f"pp_{primary}_{band}*.xml"))
+    geometry = _geometry(root, f"{primary}_{band}", first.shape, constants)
+    return Product(Stack(tuple(images), geometry, constants.get("lambda")))
+
+
+def read_sample(files: list[Path], request: Request) -> Product:
+    names = {path: _SAMPLE.fullmatch(path.name) for path in files if path.suffix in ("", ".tif")}
+    tracks = sorted((int(name["track"]), path, name) for path, name in names.items() if name)
+    if not tracks:
+        raise UserError(f"{request.selected} has headers, but no SLC_<n>_<date>_<band>_<pol>.")
+    check_same_grid([Source(path) for _, path, _ in tracks])
+    shape = shape_of(open_raster(tracks[0][1]))
+    images = []
+    for track, path, name in tracks:
+        kz_file, phase = (path.with_name(kind + path.name[3:]) for kind in ("Kz", "Pha"))
+        source, kz = Source(path), Field(0.0)
+        if track != tracks[0][0] or kz_file.exists():
+            kz = multilooked(Source(kz_file), shape_of(open_raster(kz_file)), shape)
+        if track != tracks[0][0] or phase.exists():
+            source = rotated(source, Source(phase))
+        date = date_in_name(path.name)
+        images.append(Image(source, date, str(track), name["channel"].upper(), kz=kz))
+    return Product(Stack(tuple(images), Geometry(shape)))
+
+
+def _find(root: Path, folder: str, name: str) -> Path | None:
+    return first_match(root, name, f"{_PASSES}/{folder}/{name}")
+
+
+def _secondary(path: Path, name: re.Match[str], primary: Raw) -> Image:
+    def companion(kind: str) -> Path | None:
+        stem = "{}_{primary}_{name}_{band}".format(kind, **name.groupdict())
+        return first_match(path.parent, f"{stem}{name['channel']}_*.rat", f"{stem}*.rat")
+
+    kz, terrain, flat_earth = map(companion, ("kz", "pha_dem", "pha_fe"))
+    if kz is None or terrain is None:
+        raise UserError(f"{path} has no kz_ and pha_dem_ files beside it. Copy all of INF-SR.")
+    samples = read_rat(path)
+    if samples.shape != primary.shape:
+        raise UserError(f"{path} differs in size from its primary, {primary.path}.")
+    source: Source = samples
+    for phase in filter(None, (terrain, flat_earth)):
+        source = rotated(source, read_rat(phase))
+    return Image(source, None, name["name"], name["channel"].upper(), kz=_field(kz, primary.shape))
+
+
+def _field(path: Path, shape: tuple[int, int]) -> Field:
+    raster = read_rat(path)
+    return multilooked(raster, raster.shape, shape)
+
+
+def _constants(path: Path | None) -> dict[str, float]:
+    if path is None:
+        return {}
+    with parsing(path):
+        nodes = {node.attributes.get("name"): node for node in read_xml(path).all("parameter")}
+        return {k: float(nodes[k]["value"]) for k in ("lambda", "ps_az", "ps_rg") if k in nodes}
+
+
+def _geometry(
+    root: Path, name: str, shape: tuple[int, int], constants: dict[str, float]
+) -> Geometry:
+    found: dict[str, Any] = {}
+    file = _find(root, "RGI/RGI-SR", f"incidence_{name}*.rat")
+    if file is not None:
+        stored = _field(file, shape)
+        angle = Geometry(shape).typical(stored)
+        scale = 180 / np.pi if angle < np.pi / 2 else 1.0
+        found["incidence"] = Field(stored.values, stored.origin, stored.step, scale)
+        if {"ps_az", "ps_rg"} <= set(constants):
+            sine = float(np.sin(np.radians(angle * scale)))
+            found["spacing"] = constants["ps_az"], constants["ps_rg"] / sine
+    rows, columns = (_find(root, "GTC/GTC-LUT", f"sr2geo_{a}_{name}*.rat") for a in ("az", "rg"))
+    if rows is not None and columns is not None:
+        found.update(_positions(read_rat(rows), read_rat(columns), shape))
+    return Geometry(shape, **found)
+
+
+def _positions(rows: Raw, columns: Raw, shape: tuple[int, int]) -> dict[str, Field]:
+    """Invert the tables that give each map cell's pixel: a plane plus the terrain's residual."""
+    from scipy.interpolate import griddata
+
+    grid = rat_map_grid(rows)
+    cells = grid.lattice(_LOOKUP_NODES)
+    pixels = np.stack([Field(table).at(*cells) for table in (rows, columns)], axis=-1)
+    inside = ((pixels > 0) & (pixels <= np.subtract(shape, 1))).all(axis=-1)
+    if inside.sum() < 4:
+        return {}
+    pixels, places = pixels[inside] / shape, np.stack(grid.coordinates(*cells), axis=-1)[inside]
+    design = np.column_stack([pixels, np.ones(len(pixels))])
+    plane = np.linalg.lstsq(design, places, rcond=None)[0]
+    residual = places - design @ plane
+    lattice = Lattice(shape, (min(shape[0], _LOOKUP_NODES), min(shape[1], _LOOKUP_NODES)))
+    nodes = np.stack(np.broadcast_arrays(lattice.rows, lattice.columns), axis=-1) / shape
+    between, nearest = (griddata(pixels, residual, nodes, how) for how in ("linear", "nearest"))
+    found = nodes @ plane[:2] + plane[2] + np.where(np.isnan(between), nearest, between)
+    longitude, latitude = transform(found[..., 0], found[..., 1], grid.crs, WGS84)
+    return {"longitude": lattice.field(longitude), "latitude": lattice.field(latitude)}
+
+
+READER = Reader(
+    "F-SAR",
+    "FL*/PS*/T*/INF/INF-SR/slc_coreg_*.rat",
+    patterns=(f"{_PASSES}/INF*/INF-SR/slc_coreg_*.rat", "slc_coreg_*.rat"),
+    read=read,
+    folders=("FL*",),
+)
+SAMPLE_READER = Reader(
+    "F-SAR sample", "SLC_1_*, Pha_1_* and Kz_1_*", ("SLC_[0-9]*_[A-Z]_[hv][hv]*",), read_sample
+)

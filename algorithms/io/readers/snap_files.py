@@ -1,0 +1,144 @@
+"""SNAP's two containers, BEAM-DIMAP and ZNAP, behind one view."""
+
+from __future__ import annotations
+
+import base64
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ...paths import Source
+from ..field import Field
+from ..headers import Node, read_json, read_xml
+from ..table_dates import month_number
+from .product import parsing
+
+EPOCH = dt.date(2000, 1, 1)
+DAY = 86400.0
+
+
+@dataclass(frozen=True)
+class Element:
+    """A node of SNAP's metadata. Times are (days since `EPOCH`, seconds of the day)."""
+
+    name: str
+    values: dict[str, Any]
+    children: list[Element]
+
+    def child(self, *names: str) -> Element:
+        """The first with one of these names, or an empty element."""
+        return next((c for c in self.children if c.name in names), Element(names[0], {}, []))
+
+    def descendants(self) -> Iterator[Element]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
+
+    def number(self, name: str) -> float:
+        value = float(self.values[name])
+        if value == 99999:  # SNAP's mark for an unset value
+            raise KeyError(name)
+        return value
+
+    def time(self, name: str) -> tuple[int, float]:
+        value = self.values[name]
+        if isinstance(value, list):
+            return value[0], value[1] + value[2] * 1e-6
+        day, month, year, hours, minutes, seconds = re.split("[- :]", value.strip())
+        date = dt.date(int(year), month_number(month) or 0, int(day))
+        return (date - EPOCH).days, int(hours) * 3600 + int(minutes) * 60 + float(seconds)
+
+    def date(self) -> dt.date:
+        return EPOCH + dt.timedelta(self.time("first_line_time")[0])
+
+
+@dataclass(frozen=True)
+class SnapProduct:
+    path: Path
+    shape: tuple[int, int]
+    bands: dict[str, Source]
+    tie_points: dict[str, Field]
+    metadata: Element
+
+    @property
+    def summary(self) -> Element:
+        return self.metadata.child("Abstracted_Metadata")
+
+
+def read_product(path: Path) -> SnapProduct:
+    with parsing(path):
+        return _read_znap(path) if path.is_dir() else _read_dimap(path)
+
+
+def _read_dimap(path: Path) -> SnapProduct:
+    root = read_xml(path)
+    files = {n["BAND_INDEX"]: _image(path, n, "DATA_FILE_PATH") for n in root.all("Data_File")}
+    bands = {
+        band["BAND_NAME"]: files[band["BAND_INDEX"]]
+        for band in root.all("Spectral_Band_Info")
+        if band["BAND_INDEX"] in files
+    }
+    grids = {
+        node["TIE_POINT_GRID_INDEX"]: _image(path, node, "TIE_POINT_GRID_FILE_PATH")
+        for node in root.all("Tie_Point_Grid_File")
+    }
+    tie_points = {
+        grid["TIE_POINT_GRID_NAME"]: _tie_points(
+            grids[grid["TIE_POINT_GRID_INDEX"]],
+            *(float(grid[key]) for key in ("OFFSET_Y", "OFFSET_X", "STEP_Y", "STEP_X")),
+        )
+        for grid in root.all("Tie_Point_Grid_Info")
+    }
+    size = next(root.all("Raster_Dimensions"), root)
+    metadata = _xml_element(next(root.all("MDElem"), root))
+    return SnapProduct(path, (int(size["NROWS"]), int(size["NCOLS"])), bands, tie_points, metadata)
+
+
+def _image(header: Path, entry: Node, tag: str) -> Source:
+    """A renamed product still names its old data folder, so its own name is tried first."""
+    named = PurePosixPath(next(entry.all(tag), entry).attributes["href"].replace("\\", "/"))
+    named = named.with_suffix(".img")
+    own = header.with_suffix(".data").joinpath(*named.parts[1:])
+    return Source(own if own.exists() else header.parent / named)
+
+
+def _xml_element(node: Node) -> Element:
+    values = {c.attributes["name"]: c.text for c in node.children if c.tag == "MDATTR"}
+    children = [_xml_element(child) for child in node.children if child.tag == "MDElem"]
+    return Element(node.attributes.get("name", ""), values, children)
+
+
+def _read_znap(path: Path) -> SnapProduct:
+    product = read_json(path / ".zattrs")
+    bands, tie_points = {}, {}
+    for folder in sorted(file.parent for file in path.glob("*/.zarray")):
+        attributes = read_json(folder / ".zattrs")
+        if "subsampling_x" in attributes:
+            keys = "offset_y", "offset_x", "subsampling_y", "subsampling_x"
+            tie_points[folder.name] = _tie_points(Source(folder), *(attributes[k] for k in keys))
+        else:
+            bands[folder.name] = Source(folder)
+    shape = product["product_scene_raster_height"], product["product_scene_raster_width"]
+    elements = read_json(path / "SNAP" / "product_metadata.json")
+    metadata = _json_element({"name": "", "elements": elements})
+    return SnapProduct(path, shape, bands, tie_points, metadata)
+
+
+def _json_element(node: dict[str, Any]) -> Element:
+    values = {item["name"]: _json_value(item["data"]) for item in node.get("attributes", [])}
+    return Element(node["name"], values, [_json_element(c) for c in node.get("elements", [])])
+
+
+def _json_value(data: dict[str, Any]) -> Any:
+    value = data.get("elems")
+    if isinstance(value, str) and data.get("type") in ("int8", "uint8"):
+        value = list(base64.b64decode(value))
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _tie_points(source: Source, top: float, left: float, down: float, across: float) -> Field:
+    """SNAP puts the first pixel's centre at 0.5."""
+    return Field(source, (top - 0.5, left - 0.5), (down, across))

@@ -1,0 +1,80 @@
+"""Baselines, incidence and geolocation from orbits, where the producer stores none."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import UserError
+from ..field import Field
+from ..geometry import Geometry
+from ..orbit import Orbit, RadarGrid, to_cartesian, to_geodetic, view
+from ..projection import WGS84
+from ..stack import Image, Stack
+
+_VIEW_NODES = 5, 9  # odd, so that one is the scene's centre
+_POSITION_NODES = 17, 65
+_FARTHEST_PASS = 0.05  # of the slant range; beyond it a pass is another track
+
+
+class Lattice:
+    """Evenly spaced nodes from corner to corner of an image."""
+
+    def __init__(self, shape: tuple[int, int], nodes: tuple[int, int] = _VIEW_NODES) -> None:
+        down, across = (max(size - 1, 1) / max(count - 1, 1) for size, count in zip(shape, nodes))
+        self.step = down, across
+        self.rows = np.arange(nodes[0])[:, None] * down
+        self.columns = np.arange(nodes[1])[None, :] * across
+
+    def field(self, values: np.ndarray) -> Field:
+        return Field(values, step=self.step)
+
+    def short_field(self, values: np.ndarray) -> Field:
+        """To seven digits, which keeps the stack's metadata small."""
+        return self.field(np.char.mod("%.7g", values).astype(float))
+
+
+def geolocated(geometry: Geometry, grid: RadarGrid, height: float) -> Geometry:
+    """With the positions that the pixels have on a level surface."""
+    lattice = Lattice(geometry.shape, _POSITION_NODES)
+    longitude, latitude, _ = to_geodetic(grid.ground(lattice.rows, lattice.columns, height))
+    return replace(geometry, longitude=lattice.field(longitude), latitude=lattice.field(latitude))
+
+
+def with_view(stack: Stack, reference: Orbit, height: float = 0.0) -> Stack:
+    """With incidence, range and heading and, for each image with an orbit, baseline and kz."""
+    lattice = Lattice(stack.shape)
+    if stack.radar_grid is not None:
+        points = stack.radar_grid.ground(lattice.rows, lattice.columns, height)
+    else:
+        place = stack.geometry.coordinates(lattice.rows, lattice.columns, WGS84)
+        points = to_cartesian(*place, height)
+    centre = _VIEW_NODES[0] // 2, _VIEW_NODES[1] // 2
+    seen = view(reference.near(points[centre]), points)
+    lever = stack.wavelength * seen.slant_range * np.sin(np.radians(seen.incidence))
+
+    def with_baseline(image: Image) -> Image:
+        if image.orbit is None:
+            return image
+        orbit = image.orbit.near(points[centre])
+        time = orbit.passing_time(points)
+        baseline = seen.baseline(orbit.position(time))
+        close = np.abs(baseline) < _FARTHEST_PASS * seen.slant_range
+        if not (orbit.covers(time[centre]) and close.all()):
+            raise UserError(
+                f"The orbit of {image.source.path} ({image.label}) does not pass the scene on "
+                "the track of the others. Remove that image, or process it again with its orbit."
+            )
+        kz = lattice.short_field(4 * np.pi * baseline / lever)
+        return replace(image, orbit=orbit, baseline=round(float(baseline[centre]), 4), kz=kz)
+
+    looks_right = bool(seen.looks_right[centre])
+    geometry = replace(
+        stack.geometry,
+        incidence=lattice.short_field(seen.incidence),
+        slant_range=lattice.short_field(seen.slant_range),
+        heading=float(seen.look_azimuth[centre] - (90 if looks_right else -90)) % 360,
+        looks_right=looks_right,
+    )
+    return replace(stack, images=tuple(map(with_baseline, stack.images)), geometry=geometry)
