@@ -1,0 +1,76 @@
+"""Telling atmosphere from motion: both are smooth in space, but only motion is smooth in time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .epochs import Epochs, least_squares
+
+_MOST_STEPS = 3
+_STEP_SHARE = 0.01  # of the points; a smaller patch keeps its step as local motion
+_STEP_SIGNIFICANCE = 25.0  # F ratio
+_SAMPLE = 20_000
+
+
+def date_variances(phase: np.ndarray, positions: np.ndarray, epochs: Epochs) -> np.ndarray:
+    """(date,) variance of the disturbance in rad², from what motion leaves unexplained.
+
+    Half the say goes to differences over short distances, which a scene holds many of: the
+    scene-wide variance mostly reflects the chance tilt of each screen.
+    """
+    basis = np.vstack([epochs.motion_basis(), epochs.height_phase])
+    basis = np.vstack([basis, step_basis(find_steps(phase, basis), epochs.count)])
+    rest = np.eye(epochs.count) - least_squares(basis).T @ basis
+    pairs = np.random.RandomState(0).randint(len(phase), size=(2, 10 * _SAMPLE))
+    distances = np.hypot(*(positions[pairs[0]] - positions[pairs[1]]).T)
+    first, second = pairs[:, np.argsort(distances, kind="stable")[:_SAMPLE]]
+    freedom = np.maximum(np.diag(rest), 0.1)
+    nearby = np.mean(((phase[first] - phase[second]) @ rest) ** 2, axis=0) / freedom
+    overall = np.mean((_sample(phase) @ rest) ** 2, axis=0) / freedom + 1e-9
+    variance = (overall + (nearby + 1e-9) * overall.mean() / (nearby.mean() + 1e-9)) / 2
+    # The floor keeps one date that happens to fit from carrying the whole trend.
+    return 0.85 * variance + 0.15 * np.median(variance)
+
+
+def find_steps(phase: np.ndarray, basis: np.ndarray) -> list[int]:
+    """The dates before which a stretch of ground moved suddenly, beyond what `basis` explains."""
+    phase, count, steps = _sample(phase), basis.shape[1], []  # type: np.ndarray, int, list[int]
+    # Within two dates of either end, a step cannot be told from a stormy day.
+    dates = np.arange(3, count - 2)
+    while len(steps) < _MOST_STEPS and count - len(basis) - len(steps) > 6:
+        known = np.vstack([basis, step_basis(steps, count)])
+        rest = np.eye(count) - least_squares(known).T @ known
+        trials = step_basis(list(dates), count) @ rest
+        trials /= np.linalg.norm(trials, axis=1, keepdims=True) + 1e-9
+        residual = phase @ rest
+        explained = (residual @ trials.T) ** 2
+        remaining = np.sum(residual**2, axis=1, keepdims=True) - explained
+        ratio = explained / (remaining / (count - len(known) - 1) + 1e-4)
+        strength = np.quantile(ratio, 1 - _STEP_SHARE, axis=0)
+        if strength.max() < _STEP_SIGNIFICANCE:
+            break
+        steps.append(int(dates[strength.argmax()]))
+    return sorted(steps)
+
+
+def step_basis(steps: list[int], count: int) -> np.ndarray:
+    return (np.arange(count) >= np.array(steps, int)[:, None]).astype(float)
+
+
+def motion_filter(
+    epochs: Epochs, variance: np.ndarray, steps: list[int], days: float
+) -> np.ndarray:
+    """(date, date) weights such that ``phase @ weights`` is the motion without the atmosphere.
+
+    Trend, acceleration, the yearly cycle and `steps` pass unchanged. What is left is averaged
+    with a Gaussian whose SD is `days`, trusting calm dates more than stormy ones.
+    """
+    basis = np.vstack([epochs.motion_basis(), step_basis(steps, epochs.count)])
+    fitted = least_squares(basis, variance).T @ basis
+    apart = np.subtract.outer(epochs.years, epochs.years) * 365.25 / days
+    average = np.exp(-0.5 * apart**2) / variance[:, None]
+    return fitted + (np.eye(epochs.count) - fitted) @ (average / average.sum(axis=0))
+
+
+def _sample(phase: np.ndarray) -> np.ndarray:
+    return phase[:: 1 + len(phase) // _SAMPLE]

@@ -1,0 +1,61 @@
+"""A block of a stack, and the two ways of reading a point's phase from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.centres import Centres
+from ..core.linking import Estimator, LinkedPhases, link_phases
+from ..core.neighbours import NeighbourSelector
+from .settings import Settings
+
+# Rates rest on the longest pairs, which smaller ministacks see only through compressed images.
+_ESTIMATOR = Estimator(ministack=50)
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    samples: np.ndarray  # complex64 (date, row, column)
+    usable: np.ndarray  # bool (row, column): present on every date, and not masked
+    origin: tuple[int, int]  # of the first pixel in the stack
+    core: tuple[slice, slice]  # the part that is not halo
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        return np.abs(self.samples)
+
+    @cached_property
+    def brightness(self) -> np.ndarray:
+        return self.amplitudes.mean(axis=0)
+
+    @cached_property
+    def dispersion(self) -> np.ndarray:
+        """Amplitude SD over amplitude mean; infinite where the pixel is not usable."""
+        known = self.usable & (self.brightness > 0)
+        unknown = np.full(known.shape, np.inf, np.float32)
+        return np.divide(self.amplitudes.std(axis=0), self.brightness, out=unknown, where=known)
+
+    def inside(self, margin: int = 0) -> np.ndarray:
+        """Usable pixels of the core, widened by `margin`."""
+        chosen = np.zeros(self.usable.shape, bool)
+        chosen[tuple(slice(max(0, s.start - margin), s.stop + margin) for s in self.core)] = True
+        return chosen & self.usable
+
+    def pixels(self, chosen: np.ndarray) -> np.ndarray:
+        """(point, 2) rows and columns in the stack."""
+        return np.argwhere(chosen) + self.origin
+
+    def own_phase(self, chosen: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(np.angle(self.samples[:, chosen]).T)
+
+    def linked_phase(self, chosen: np.ndarray, settings: Settings) -> LinkedPhases:
+        """The phase of the field around each chosen pixel, over its homogeneous neighbours."""
+        valid = np.broadcast_to(self.usable, self.samples.shape)
+        selector = NeighbourSelector(
+            self.amplitudes, settings.window, settings.neighbour_test, valid
+        )
+        centres = Centres.points(*np.nonzero(chosen))
+        return link_phases(self.samples, centres, settings.window, selector, valid, _ESTIMATOR)

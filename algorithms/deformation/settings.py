@@ -1,0 +1,65 @@
+"""What the stages of a velocity map need to know, and the sizes that follow from the pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.neighbours import NeighbourTest
+from .epochs import Epochs
+
+# Fields change slowly, so their amplitudes are far from the independent samples of the tests.
+SIGNIFICANCE = 1e-4
+_WINDOW_PIXELS = 170
+_WIDEST_WINDOW = 300.0  # metres; motion is rarely even over more
+_FEWEST_WINDOW_PIXELS = 25
+_MOST_CELLS = 80_000  # bounds the time and memory of the only stage that is not done in blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    epochs: Epochs
+    spacing: tuple[float, float]  # metres from row to row, and from column to column
+    window: tuple[int, int]  # odd sizes of the DS neighbourhood
+    cell: tuple[int, int]  # pixels per cell of the first-order network
+    use_ps: bool = True
+    use_ds: bool = True
+    neighbour_test: NeighbourTest = field(
+        default_factory=lambda: NeighbourTest(significance=SIGNIFICANCE)
+    )
+    fewest_neighbours: int = 15
+    largest_dispersion: float = 0.42
+    least_coherence: float = 0.7
+    largest_height: float = 80.0  # metres, against the surroundings
+    longest_arc: float = 2000.0  # metres
+    weed_sidelobes: bool = True
+    pool_fields: bool = True
+    filter_days: float = 45.0  # 0 leaves the atmosphere in the series
+
+    @property
+    def cell_metres(self) -> float:
+        return max(self.cell[0] * self.spacing[0], self.cell[1] * self.spacing[1])
+
+    def metres(self, pixels: np.ndarray) -> np.ndarray:
+        """Ground positions of (point, 2) rows and columns."""
+        return pixels * np.array(self.spacing)
+
+
+def choose_window(spacing: tuple[float, float], metres: float | None = None) -> tuple[int, int]:
+    """A window that is square on the ground; by default, one with enough looks for weak fields."""
+    side = metres or min(np.sqrt(_WINDOW_PIXELS * spacing[0] * spacing[1]), _WIDEST_WINDOW)
+    rows, columns = (2 * int(side / step / 2) + 1 for step in spacing)
+    return rows, columns
+
+
+def supports_ds(window: tuple[int, int]) -> bool:
+    return window[0] * window[1] >= _FEWEST_WINDOW_PIXELS
+
+
+def choose_cell(shape: tuple[int, int], window: tuple[int, int]) -> tuple[int, int]:
+    """Half a window, or more where the scene would have too many cells."""
+    cell = np.maximum(np.array(window) // 2 + 1, 2)
+    growth = max(1.0, np.sqrt(np.prod(np.divide(shape, cell)) / _MOST_CELLS))
+    rows, columns = np.rint(cell * growth).astype(int)
+    return int(rows), int(columns)
