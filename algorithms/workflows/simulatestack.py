@@ -36,6 +36,7 @@ from .specs.simulatestack import MOST_TRACKS, SimulateStackOptions
 from .stack_output import StackOutput
 
 _TALLEST_TREE = 130.0
+_HIGHEST_LAND = 9000.0
 _STAND_CELLS_ACROSS = 2000
 _STEEPEST_LOOK = np.radians(10.0)
 _BYTES_PER_STEP = 400
@@ -164,6 +165,11 @@ def _survey(land: Land, crs: str, options: SimulateStackOptions, run: Run) -> La
             f"{land.canopy.path} reaches {tallest:.0f}, more than any tree's height in metres. "
             "Give the height above the ground in metres, with its nodata value declared."
         )
+    if land.terrain and max(-lowest, highest) > _HIGHEST_LAND:
+        raise UserError(
+            f"{land.terrain.path} runs from {lowest:.0f} to {highest:.0f}, which are not heights "
+            "on Earth. Give metres, with the raster's nodata value declared."
+        )
     return replace(land, height_range=(float(lowest), float(highest), float(tallest)))
 
 
@@ -180,7 +186,7 @@ def _check_swath(land: Land, sensor: Sensor) -> None:
         raise UserError(
             f"The landscape is too wide or too rugged ({lowest:.0f} to {highest:.0f} m) to be seen "
             f"from {sensor.altitude:.0f} m at {sensor.incidence:g}°. Raise the altitude or the "
-            "incidence angle, use a smaller area, or check the terrain's nodata value."
+            "incidence angle, or use a smaller area."
         )
 
 

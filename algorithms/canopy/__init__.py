@@ -1,0 +1,1 @@
+"""Canopy heights and crowns from one interferometric pair."""

@@ -1,0 +1,100 @@
+"""The interferogram and coherence of a pair, and what they say about height."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core import batches
+from ..core.centres import Centres
+from ..core.covariance import CovarianceEstimator
+from ..core.neighbours import NeighbourSelector, NeighbourTest
+
+GUIDE_WINDOW = (3, 3)
+_CHUNK = 8192
+
+
+class PairEstimate(NamedTuple):
+    """Averages at each centre; NaN where the centre has no sample."""
+
+    interferogram: np.ndarray
+    """mean(second·conj(first)): a scatterer z above the reference has phase (kz₂ − kz₁)·z."""
+    intensities: np.ndarray
+    """Of the first and the second image, on a leading axis."""
+    pixels: np.ndarray
+    """How many were averaged."""
+
+    @property
+    def coherence(self) -> np.ndarray:
+        """The magnitude, with its bias."""
+        amplitudes = np.sqrt(self.intensities)
+        scale = np.maximum(amplitudes[0] * amplitudes[1], np.finfo(np.float32).tiny)
+        return np.minimum(np.abs(self.interferogram) / scale, 1)
+
+
+def estimate_pair(
+    pair: np.ndarray,
+    valid: np.ndarray,
+    window: tuple[int, int],
+    centres: Centres,
+    selector: NeighbourSelector | None = None,
+) -> PairEstimate:
+    """Average `pair` (2, row, column) over a boxcar, or over the neighbours of `selector`."""
+    estimator = CovarianceEstimator(pair, window, valid)
+    matrices = np.empty((centres.size, 2, 2), np.complex64)
+    pixels = np.empty(centres.size, np.float32)
+    for part, chunk in centres.chunks(_CHUNK):
+        packed, pixels[part] = estimator.at(chunk, selector.at(chunk) if selector else None)
+        matrices[part] = batches.unpack_complex(packed, chunk.size)
+    missing = ~valid[centres.rows, centres.columns]
+    matrices[missing], pixels[missing] = np.nan, np.nan
+    return PairEstimate(
+        matrices[:, 1, 0].reshape(centres.shape),
+        matrices[:, [0, 1], [0, 1]].real.T.reshape(2, *centres.shape),
+        pixels.reshape(centres.shape),
+    )
+
+
+def brightness_selector(
+    pair: np.ndarray, valid: np.ndarray, window: tuple[int, int], looks_per_pixel: float
+) -> NeighbourSelector:
+    """Chooses neighbours of like brightness, judged over `GUIDE_WINDOW`.
+
+    Two correlated amplitudes are too few to compare pixel by pixel, and choosing by them would
+    select on the speckle itself.
+    """
+    everywhere = Centres.grid(range(valid.shape[0]), range(valid.shape[1]))
+    brightness = estimate_pair(pair, valid, GUIDE_WINDOW, everywhere).intensities.mean(axis=0)
+    looks = max(GUIDE_WINDOW[0] * GUIDE_WINDOW[1] * looks_per_pixel, 2.0)
+    test = NeighbourTest("lr", significance=0.01, looks=looks)
+    return NeighbourSelector(np.sqrt(brightness)[None], window, test, valid[None])
+
+
+def noise_coherence(intensities: np.ndarray, noise_power: float) -> np.ndarray:
+    """SNR/(SNR + 1), for the two `intensities` (2, ...) that include the noise."""
+    signal_share = 1 - noise_power / np.maximum(intensities, noise_power)
+    return np.sqrt(signal_share[0] * signal_share[1])
+
+
+def geometric_coherence(kz: ArrayLike, incidence: ArrayLike, range_resolution: float) -> np.ndarray:
+    """One less the baseline over the critical baseline, on level ground.
+
+    `kz` is in rad/m, `incidence` in degrees and the resolution in metres of slant range.
+    """
+    shift = np.abs(kz) * range_resolution * np.cos(np.radians(incidence)) / (2 * np.pi)
+    return np.maximum(1 - shift, 0)
+
+
+def height_error(coherence: ArrayLike, looks: ArrayLike, kz: ArrayLike) -> np.ndarray:
+    """The Cramér–Rao standard deviation of a height, m, at most that of a uniform phase."""
+    squared = np.clip(np.square(coherence), 1e-12, 1)
+    phase = np.sqrt((1 - squared) / (2 * np.asarray(looks) * squared))
+    return np.minimum(phase, np.pi / np.sqrt(3)) / np.abs(kz)
+
+
+def wrapped_height(phase: np.ndarray, kz: ArrayLike) -> np.ndarray:
+    """Height within one ambiguity, from a quarter of it below the reference surface upwards."""
+    rising = phase * np.sign(kz)
+    return ((rising + np.pi / 2) % (2 * np.pi) - np.pi / 2) / np.abs(kz)
