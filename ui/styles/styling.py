@@ -1,0 +1,95 @@
+"""Styling a layer in the project, and storing a style with a file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsDataProvider, QgsMapLayer, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtXml import QDomDocument
+
+from ..pixels import AMPLITUDE_VIEW, Raster
+from ..resources import STYLE_PROPERTY
+from . import dimensions, rasters, vectors
+
+_UNITS = {"velocity_points": "mm/yr", "height_points": "m"}
+_BLANK = (
+    '<VRTDataset rasterXSize="1" rasterYSize="1"><GeoTransform>9,1,0,9,0,-1</GeoTransform>'
+    "{}</VRTDataset>"
+)
+
+
+def apply_style(layer: Any, style: str = "automatic") -> str:
+    """Draw `layer` in the named style, and return the unit of its legend."""
+    if isinstance(layer, QgsRasterLayer):
+        raster = Raster(layer.source())
+        if raster.is_complex and not layer.source().startswith(AMPLITUDE_VIEW):
+            _show_amplitude(layer)
+        unit = _style_raster(layer, raster, style)
+    else:
+        unit = _style_vector(layer, style)
+    layer.triggerRepaint()
+    layer.emitStyleChanged()
+    return unit
+
+
+def store_raster_style(path: Path, style: str) -> None:
+    """Write the .qml that QGIS reads whenever it opens `path`."""
+    raster = Raster(str(path))
+    if raster.is_complex:
+        return  # no style can show complex pixels; the layer's source has to change
+    # Opening the file itself would make QGIS compute statistics and write them beside it.
+    blank = _BLANK.format('<VRTRasterBand dataType="Float32"/>' * len(raster.bands))
+    stand_in = QgsRasterLayer(blank, "", "gdal", _bare(QgsRasterLayer.LayerOptions()))
+    _style_raster(stand_in, raster, style)
+    _write_qml(stand_in, path)
+
+
+def store_vector_style(path: Path, style: str) -> None:
+    """A GeoPackage holds its style itself, so it may share its name with a raster."""
+    layer = QgsVectorLayer(str(path), path.stem, "ogr", _bare(QgsVectorLayer.LayerOptions()))
+    if not layer.isValid() or not vectors.resolve(style, layer):
+        return
+    _style_vector(layer, style)
+    if path.suffix.lower() != ".gpkg":
+        _write_qml(layer, path)
+    elif layer.listStylesInDatabase()[0] <= 0:
+        layer.saveStyleToDatabase(path.stem, "", True, "")
+
+
+def _style_raster(layer: Any, raster: Raster, style: str) -> str:
+    style = rasters.resolve(style, raster)
+    rasters.draw(layer, raster, style)
+    dimensions.describe_raster(layer, raster, style)
+    layer.setCustomProperty(STYLE_PROPERTY, style)
+    return "" if style in ("backscatter", "layers") else raster.bands[0].unit
+
+
+def _style_vector(layer: Any, style: str) -> str:
+    style = vectors.resolve(style, layer)
+    vectors.draw(layer, style)
+    dimensions.describe_points(layer)
+    layer.setCustomProperty(STYLE_PROPERTY, style)
+    return _UNITS.get(style, "")
+
+
+def _show_amplitude(layer: Any) -> None:
+    """The algorithms see through this view, and read the complex samples behind it."""
+    source = AMPLITUDE_VIEW + layer.source()
+    layer.setDataSource(source, layer.name(), "gdal", QgsDataProvider.ProviderOptions())
+
+
+def _bare(options: Any) -> Any:
+    options.loadDefaultStyle = False
+    options.skipCrsValidation = True
+    return options
+
+
+def _write_qml(layer: Any, path: Path) -> None:
+    category = QgsMapLayer.StyleCategory
+    wanted = category.Symbology | category.Temporal | category.Elevation | category.CustomProperties
+    document = QDomDocument()
+    layer.exportNamedStyle(document, categories=wanted)
+    root = document.documentElement()
+    root.removeChild(root.firstChildElement("noData"))  # the file's own setting shall hold
+    path.with_suffix(".qml").write_text(document.toString(2), encoding="utf-8")

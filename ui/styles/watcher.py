@@ -1,0 +1,56 @@
+"""Styling our files when they are added by hand: stacks, and results of the Python API."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import Qgis, QgsMessageLog, QgsProject, QgsRasterLayer, QgsVectorLayer
+
+from ...algorithms.errors import UserError
+from ..points import dated_fields
+from ..resources import STYLE_PROPERTY, TITLE
+
+_OWN_METADATA = "SARSTRATA_ALGORITHM", "SARSTRATA_STACK_VERSION"
+
+
+class StyleWatcher:
+    def __init__(self) -> None:
+        self._from_project: set[str] = set()
+        QgsProject.instance().readMapLayer.connect(self._remember)
+        QgsProject.instance().layerWasAdded.connect(self._consider)
+
+    def close(self) -> None:
+        QgsProject.instance().readMapLayer.disconnect(self._remember)
+        QgsProject.instance().layerWasAdded.disconnect(self._consider)
+
+    def _remember(self, layer: Any, _element: Any) -> None:
+        self._from_project.add(layer.id())
+
+    def _consider(self, layer: Any) -> None:
+        if layer.id() in self._from_project:  # it has the style that it was saved with
+            self._from_project.discard(layer.id())
+            return
+        if not layer.isValid() or layer.customProperty(STYLE_PROPERTY) is not None:
+            return
+        try:
+            if _needs_style(layer):
+                from .styling import apply_style
+
+                apply_style(layer)
+        except UserError as error:
+            QgsMessageLog.logMessage(str(error), TITLE, Qgis.MessageLevel.Warning)
+
+
+def _needs_style(layer: Any) -> bool:
+    """Whether the file is one of ours that no stored style can show."""
+    if isinstance(layer, QgsVectorLayer):
+        ours = {"velocity", "velocity_sd", "dem_error"} <= set(layer.fields().names())
+        return ours and bool(dated_fields(layer)) and not layer.loadDefaultStyle()[1]
+    if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
+        return False
+    description = layer.dataProvider().htmlMetadata()
+    if not any(key in description for key in _OWN_METADATA):
+        return False
+    from ..pixels import Raster
+
+    return Raster(layer.source()).is_complex or not layer.loadDefaultStyle()[1]
