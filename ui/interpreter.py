@@ -2,15 +2,71 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
+import shutil
 import sys
 from pathlib import Path
+
+from qgis.core import QgsApplication
+
+_VERSION = "{}.{}".format(*sys.version_info)
 
 
 def worker_python(chosen: str = "") -> str:
     """The interpreter in the settings, else that in SARSTRATA_PYTHON, else QGIS's own."""
-    return chosen or os.environ.get("SARSTRATA_PYTHON") or str(Path(sys.prefix) / "bin" / "python3")
+    named = chosen.strip('"') or os.environ.get("SARSTRATA_PYTHON", "")
+    return os.path.expanduser(named) if named else own_python()
+
+
+def own_python() -> str:
+    return find_python(sys.platform, Path(sys.executable or ""), Path(sys.prefix))
+
+
+def find_python(platform: str, executable: Path, prefix: Path) -> str:
+    """The interpreter that belongs to a QGIS, whose `sys.executable` is often QGIS itself."""
+    names = f"python{_VERSION}", "python3"
+    if platform == "win32":
+        # OSGeo4W and conda keep it in the prefix, a virtual environment in Scripts.
+        places = [prefix / "python.exe", prefix / "Scripts" / "python.exe"]
+        places.append(executable.with_name("python3.exe"))
+    else:
+        places = [prefix / "bin" / name for name in names]
+    if platform == "darwin" and executable.parent.name == "MacOS":
+        # A bundle's prefix can be the folder that it was built in.
+        bundled = "python", *names, *(f"bin/{name}" for name in names)
+        places = [executable.parent / name for name in bundled] + places
+    found = next((str(place) for place in places if place.is_file()), None)
+    return found or shutil.which(names[0]) or str(places[0])
+
+
+def packages_folder(python: str) -> Path:
+    """Where pip puts what `python` lacks. It is never on QGIS's own import path.
+
+    The name changes when an upgrade of QGIS makes the compiled packages in it unfit.
+    """
+    if python == own_python():
+        name = f"python{_VERSION}-numpy{_numpy_version()}"
+    else:
+        name = hashlib.sha256(os.fsencode(python)).hexdigest()[:12]
+    return Path(QgsApplication.qgisSettingsDirPath()) / "sarstrata" / "packages" / name
 
 
 def worker_environment(python: str) -> dict[str, str]:
-    return dict(os.environ)
+    environment = dict(os.environ)
+    if python != own_python() and environment.pop("PYTHONHOME", None):
+        environment.pop("PYTHONPATH", None)  # QGIS's launcher set both, for its own Python
+    folder = packages_folder(python)
+    if folder.is_dir():
+        paths = str(folder), environment.get("PYTHONPATH")
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    return environment
+
+
+def _numpy_version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("numpy")
+    except metadata.PackageNotFoundError:
+        return ""
