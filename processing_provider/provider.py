@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import importlib
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.workflows.catalogue import all_specs
-from ..ui.resources import icon, icon_path
+from ..ui.resources import TITLE, icon, icon_path
 from . import settings
+from .ready_models import ready_models
 
 
 class SarStrataProvider(QgsProcessingProvider):
@@ -17,7 +18,7 @@ class SarStrataProvider(QgsProcessingProvider):
         return "sarstrata"
 
     def name(self) -> str:
-        return "SAR Strata"
+        return TITLE
 
     def icon(self) -> QIcon:
         return icon("sarstrata")
@@ -37,6 +38,17 @@ class SarStrataProvider(QgsProcessingProvider):
         for spec in all_specs():
             module = importlib.import_module(f".{spec.module}", __package__)
             self.addAlgorithm(module.Algorithm())
+        if QgsApplication.processingRegistry().providerById(self.id()):
+            self._add_models()
+
+    def load_models(self) -> None:
+        """Call this once registered: a model looks its steps up in the registry as it loads."""
+        self._add_models()
+        self.algorithmsLoaded.emit()
+
+    def _add_models(self) -> None:
+        for model in ready_models():
+            self.addAlgorithm(model)
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False

@@ -1,0 +1,1 @@
+"""The dock panel: profiles, tomograms and time series of what is picked on the map."""

@@ -1,0 +1,103 @@
+"""Which of the project's layers the panel can plot, and which of them are heights."""
+
+from __future__ import annotations
+
+import re
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtWidgets import QComboBox
+
+from ...algorithms.errors import UserError
+from ..pixels import Raster
+from ..points import dated_fields
+from ..resources import tr
+
+_TERRAIN = re.compile(r"(?<![a-z])(dtm|dem|mnt)(?![a-z])|terrain", re.IGNORECASE)
+_CANOPY = re.compile(r"(?<![a-z])chm(?![a-z])|canopy|lidar", re.IGNORECASE)
+_MAKERS_OF_TRUTH = None, "demodata", "simulatestack"
+
+
+class Content(Enum):
+    LAYERS = "tomographic layers"
+    DATED_RASTER = "dated bands"
+    DATED_POINTS = "points with displacement fields"
+    TOP = "top"  # these three are named as the fields of `Overlays`
+    CANOPY = "canopy"
+    TERRAIN = "terrain"
+    RASTER = "any other raster"
+    OTHER = "anything else"
+
+
+PLOTTABLE = Content.LAYERS, Content.DATED_RASTER, Content.DATED_POINTS
+HEIGHT_MAPS = Content.TOP, Content.CANOPY, Content.TERRAIN, Content.RASTER
+
+
+class Inventory:
+    """What each layer holds. A file is opened once for as long as its layer stays as it is."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[str, str, str], Content] = {}
+
+    def of(self, layer: Any) -> Content:
+        if layer is None or not layer.isValid():
+            return Content.OTHER
+        key = layer.id(), layer.source(), layer.name()
+        if key not in self._known:
+            self._known[key] = _content(layer)
+        return self._known[key]
+
+    def layers(self, *contents: Content) -> list[Any]:
+        """From the top of the Layers panel down."""
+        order = QgsProject.instance().layerTreeRoot().layerOrder()
+        return [layer for layer in order if self.of(layer) in contents]
+
+
+class LayerChooser(QComboBox):
+    """Holds ids rather than layers, which QGIS may delete at any time."""
+
+    def __init__(self, optional: bool = False) -> None:
+        super().__init__()
+        self._optional = optional
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(16)
+
+    def layer(self) -> Any:
+        return QgsProject.instance().mapLayer(self.currentData() or "")
+
+    def offer(self, layers: list[Any], chosen_id: str) -> None:
+        self.clear()
+        if self._optional:
+            self.addItem(tr("None"), "")
+        for layer in layers:
+            self.addItem(layer.name(), layer.id())
+        self.setCurrentIndex(max(0, self.findData(chosen_id)))
+
+
+def _content(layer: Any) -> Content:
+    if isinstance(layer, QgsVectorLayer):
+        series = layer.isSpatial() and len(dated_fields(layer)) > 1
+        return Content.DATED_POINTS if series else Content.OTHER
+    if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
+        return Content.OTHER
+    try:
+        raster = Raster(layer.source())
+    except UserError:
+        return Content.OTHER
+    if raster.heights:
+        return Content.LAYERS if len(set(raster.heights)) > 1 else Content.OTHER
+    if len(raster.dates) > 1:
+        return Content.DATED_RASTER
+    return Content.OTHER if raster.is_complex else _kind_of_height(layer, raster)
+
+
+def _kind_of_height(layer: Any, raster: Raster) -> Content:
+    maker = raster.metadata.get("SARSTRATA_ALGORITHM")
+    if maker == "forestheight":
+        return Content.TOP
+    names = f"{layer.name()} {Path(raster.source).name}" if maker in _MAKERS_OF_TRUTH else ""
+    if _TERRAIN.search(names):
+        return Content.TERRAIN
+    return Content.CANOPY if _CANOPY.search(names) else Content.RASTER
