@@ -11,12 +11,12 @@ from ..io.stack import Stack
 from ..tomography.calibration.cells import averaged_cells, scatterer_cells
 from ..tomography.calibration.screens import Shapes
 from .cell_sample import Averager, Cell, Sample, smallest_cell, square_cell
-from .focus_check import fullest_averager
+from .focus_check import MOST_PROFILED_PASSES, fullest_averager
 from .passes import Passes, group_passes
 from .specs.phase_calibration import METHODS, PhaseCalibrationOptions
+from .tracks import distinct_polarisations
 
 MOST_PASSES = 200
-_MOST_PROFILED_PASSES = 48
 # Cells grow with the scene, so that their matrices, which are all held at once, stay this few.
 _MOST_CELLS = 60_000
 _MOST_MATRIX_ELEMENTS = 8_000_000
@@ -81,7 +81,7 @@ def plan_calibration(stack: Stack, options: PhaseCalibrationOptions) -> Plan:
     _check(passes, options.method)
     kz, days = passes.typical_kz(), passes.days
     asked = options.method in ("kronecker", "double_localisation")
-    profiles = asked or (passes.is_tomographic() and len(passes) <= _MOST_PROFILED_PASSES)
+    profiles = asked or (passes.is_tomographic() and len(passes) <= MOST_PROFILED_PASSES)
     order = kz if profiles else days
     passes = passes if order is None else passes.sorted_by(order)
     most = min(_MOST_CELLS, max(_MOST_MATRIX_ELEMENTS // len(passes) ** 2, 1000))
@@ -104,8 +104,8 @@ def _check(passes: Passes, method: str) -> None:
     stack.require_kz()
     problems = {
         "has the same kz on every track": passes.typical_kz() is None,
-        f"has more than {_MOST_PROFILED_PASSES} tracks": len(passes) > _MOST_PROFILED_PASSES,
-        "has only one polarisation": method == "kronecker" and len(passes.polarisations) < 2,
+        f"has more than {MOST_PROFILED_PASSES} tracks": len(passes) > MOST_PROFILED_PASSES,
+        "has only one polarisation": method == "kronecker" and distinct_polarisations(passes) < 2,
         "is on a map grid, where rows are not range lines": (
             method == "double_localisation" and stack.geometry.on_map_grid
         ),
@@ -121,7 +121,7 @@ def _check(passes: Passes, method: str) -> None:
 def _choose(plan: Plan) -> str:
     if plan.sample.strips and _only_scatterers_are_coherent(plan.sample):
         return "scatterers"
-    if plan.profiles and len(plan.passes.polarisations) > 1:
+    if plan.profiles and distinct_polarisations(plan.passes) > 1:
         return "kronecker"
     in_radar_geometry = not plan.passes.stack.geometry.on_map_grid
     return "automatic" if plan.profiles and in_radar_geometry else "atmosphere"

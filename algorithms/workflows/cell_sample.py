@@ -69,7 +69,7 @@ class Sample:
     @classmethod
     def read(cls, passes: Passes, cell: Cell) -> Sample:
         strips = []
-        for window in _scattered_windows(passes, cell):
+        for window in scattered_windows(passes, cell):
             samples, valid = passes.read(window)
             if valid.mean() > 0.05:
                 strips.append(Strip(window, samples, valid))
@@ -88,7 +88,7 @@ class Sample:
         return _as_patches([cell_kz(self.passes, strip.window, self.cell) for strip in self.strips])
 
 
-def _scattered_windows(passes: Passes, cell: Cell) -> Iterator[Window]:
+def scattered_windows(passes: Passes, cell: Cell) -> Iterator[Window]:
     """Windows of whole patches, any first few of which are spread over the scene."""
     grid = [size // step for size, step in zip(passes.stack.shape, cell)]
     rows, columns = (step * min(_PATCH, count) for step, count in zip(cell, grid))

@@ -35,11 +35,15 @@ def averaged_cells(samples: np.ndarray, valid: np.ndarray, cell: tuple[int, int]
 
 
 def separated_cells(
-    samples: np.ndarray, valid: np.ndarray, cell: tuple[int, int], cross_polar: int
+    samples: np.ndarray,
+    valid: np.ndarray,
+    cell: tuple[int, int],
+    channels: list[int],
+    cross_polar: int,
 ) -> Cells:
-    """As `averaged_cells`, with the ground set apart by its polarisation."""
-    joint, looks = _covariance(samples.reshape(-1, *valid.shape), valid, cell)
-    parts = separate(joint, len(samples), cross_polar)
+    """As `averaged_cells`, with the ground set apart by the polarisations `channels`."""
+    joint, looks = _covariance(samples[channels].reshape(-1, *valid.shape), valid, cell)
+    parts = separate(joint, len(channels), channels.index(cross_polar) if cross_polar >= 0 else -1)
     return Cells(_coherence(parts.mean, looks), looks, _coherence(parts.ground, looks))
 
 

@@ -1,0 +1,84 @@
+"""Options of `phasehistogram`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...paths import Source
+from .. import options as declare
+from ..catalogue import Group, algorithm
+from .map_options import MapOptions
+
+
+@algorithm(
+    "phasehistogram",
+    "Phase histogram",
+    Group.FOREST,
+    "forest height, vertical profile, single pair, super-interferogram, InSAR",
+)
+@dataclass(frozen=True)
+class PhaseHistogramOptions(MapOptions):
+    """Forest height and vertical profiles from a single interferogram.
+
+    Within a window, the magnitude of each pixel is added to the height that its phase gives. This
+    needs pixels of a few metres, and a calibrated stack. With three or more tracks, 'Forest top
+    height' is the more accurate.
+    """
+
+    input: Source = declare.raster("Stack", "Flattened, with kz, and at least two tracks.")
+    pair: str | None = declare.text(
+        "Pair",
+        "Two track names or dates, such as 0,2. If empty, each place uses the pair nearest the "
+        "wanted ambiguity height: the super-interferogram.",
+    )
+    ambiguity_height: float = declare.number(
+        "Wanted ambiguity height",
+        "About twice the height of the forest.",
+        60.0,
+        minimum=5,
+        maximum=1000,
+        unit="m",
+    )
+    polarisation: str = declare.choice(
+        "Polarisation",
+        "Cross-polar echoes come mostly from the canopy, so they are used if the stack has them.",
+        {"automatic": "HV, or else all", "all": "All", "HH": "HH", "HV": "HV", "VV": "VV"},
+    )
+    window: float | None = declare.number(
+        "Window",
+        "The side of each histogram's area. By default 15 m, or enough to hold 60 pixels.",
+        minimum=1,
+        maximum=2000,
+        unit="m",
+        advanced=True,
+    )
+    looks: int = declare.integer(
+        "Looks",
+        "Pixels averaged before the phase is read. More concentrate the profile, and lower its "
+        "top.",
+        9,
+        minimum=1,
+        maximum=400,
+        advanced=True,
+    )
+    loss: float = declare.number(
+        "Power loss",
+        "The top is where the profile has fallen this far below the canopy's peak.",
+        3.0,
+        minimum=0.1,
+        maximum=20,
+        unit="dB",
+        advanced=True,
+    )
+    output: Path = declare.raster_output(
+        "Forest height",
+        "Metres above the ground, then the height of the canopy's peak and the ambiguity height.",
+        "height",
+    )
+    profiles: Path | None = declare.raster_output(
+        "Profiles",
+        "Mean interferogram magnitude per metre of height, a band for each height.",
+        "layers",
+        optional=True,
+    )
