@@ -45,17 +45,13 @@ def kernel(function: Any = None, *, inline: bool = False, exact: bool = False) -
 
 @cache
 def _imports_digest(module_name: str) -> str:
-    """A digest of the project's modules whose kernels `module_name` can reach."""
+    """A digest of the project's modules that `module_name` takes code from."""
     reached = {module_name}
     pending = [module_name]
     while pending:
         for value in list(vars(sys.modules[pending.pop()]).values()):
-            if isinstance(value, ModuleType):
-                name = value.__name__
-            elif numba.extending.is_jitted(value):
-                name = value.py_func.__module__
-            else:
-                continue
+            is_module = isinstance(value, ModuleType)
+            name = value.__name__ if is_module else str(getattr(value, "__module__", ""))
             if name.startswith(_ALGORITHMS) and name not in reached:
                 reached.add(name)
                 pending.append(name)
