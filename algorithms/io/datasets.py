@@ -35,7 +35,7 @@ def open_raster(source: Source | Path | str) -> Any:
                 f"{source.path} does not exist. If it was moved, move it back or select it again."
             ) from error
         raise UserError(
-            f"{source.path} cannot be opened as a raster ({error}). "
+            f"{source.path} cannot be opened as a raster ({_first_line(error)}). "
             "Check that the file is complete and in a format that GDAL reads."
         ) from error
 
@@ -64,8 +64,8 @@ def read_raw(dataset: Any, window: Window, bands: Sequence[int], dtype: Any) -> 
         failed, cause = True, str(error)
     if failed:
         raise UserError(
-            f"The pixels of {dataset.GetDescription()} cannot be read ({cause}). A file is "
-            "truncated, damaged or has been moved: restore it or copy it again."
+            f"The pixels of {dataset.GetDescription()} cannot be read ({_first_line(cause)}). "
+            "A file is truncated, damaged or has been moved: restore it or copy it again."
         )
     return values
 
@@ -102,3 +102,8 @@ def read_raster(
             plane *= scale
             plane += offset
     return values
+
+
+def _first_line(cause: object) -> str:
+    """Newer GDAL appends every lower layer's complaint."""
+    return str(cause).partition("\n")[0]
