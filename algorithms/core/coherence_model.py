@@ -32,8 +32,11 @@ def take_real_part(coherence: np.ndarray, n: int, model: np.ndarray) -> None:
 @kernel
 def shrink_to_lag_model(
     model: np.ndarray, dates: tuple[int, int], looks: Any, lags: np.ndarray, factors: np.ndarray
-) -> None:
-    """Denoise the rows and columns in the range `dates`. `lags` and `factors` are work space."""
+) -> Any:
+    """Denoise the rows and columns in the range `dates`; return the share of the misfit kept.
+
+    `lags` and `factors` are work space.
+    """
     first, stop = dates
     _fit_lag_model(model, first, stop, lags, factors)
     misfit, noise = splat(1e-12), splat(0.0)
@@ -47,6 +50,7 @@ def shrink_to_lag_model(
         for j in range(first, i):
             fitted = load(lags, i - j) * load(factors, i) * load(factors, j)
             store(model, (i, j), fitted + kept * (load(model, (i, j)) - fitted))
+    return kept
 
 
 @kernel(inline=True)

@@ -59,8 +59,10 @@ def link_ministack(work: Workspace, stack: Ministack, looks: Any, invert: bool) 
     _guess_phasors(work.coherence, stack, work.phasors)
     _remove_phases(work.coherence, n, work.phasors, work.centre)
     take_real_part(work.coherence, n, work.model)
-    shrink_to_lag_model(work.model, (stack.compressed, n), looks, work.scratch[0], work.scratch[1])
-    _choose_weights(work.model, n, invert, work.factor, work.weights)
+    dates, scratch = (stack.compressed, n), work.scratch
+    kept = shrink_to_lag_model(work.model, dates, looks, scratch[0], scratch[1])
+    definite = _factor_model(work.model, n, work.factor)
+    _choose_weights(work, n, where(definite, 1.0 if invert else 0.0, 0.0) > 0.0, kept)
     _build_system(work.coherence, work.weights, stack, work.system)
     smallest_batch(work.system, n - stack.known + 1, work.eigen, work.correction)
     _apply_correction(work.correction, stack, work.phasors)
@@ -95,13 +97,8 @@ def _remove_phases(coherence: np.ndarray, n: int, phasors: np.ndarray, centre: n
 
 
 @kernel
-def _choose_weights(
-    model: np.ndarray, n: int, invert: bool, factor: np.ndarray, weights: np.ndarray
-) -> None:
-    """EMI weights the pairs by the model's inverse; the eigenvector method by minus the model.
-
-    `factor` receives the model's Cholesky factor, or that of its mean where it has none.
-    """
+def _factor_model(model: np.ndarray, n: int, factor: np.ndarray) -> Any:
+    """Factor the model in the lanes, returned, where it is safely definite; elsewhere its mean."""
     mean = regularise(model, n)
     for i in range(n):
         store(model, (i, i), 1.0 - _LEAST_EIGENVALUE)
@@ -111,15 +108,26 @@ def _choose_weights(
             store(factor, (i, j), where(definite, load(model, (i, j)), mean))
         store(factor, (i, i), 1.0)
     cholesky_batch(factor, n, factor)
+    return definite
+
+
+@kernel
+def _choose_weights(work: Workspace, n: int, invert: Any, noisy: Any) -> None:
+    """EMI weights the pairs by the model's inverse; the eigenvector method by minus the model.
+
+    Positive weights push a pair apart. They mostly come from noise, so they are damped by the
+    share of it, `noisy`, that the model has kept.
+    """
+    model, factor, weights = work.model, work.factor, work.weights
     for i in range(n):
         for j in range(i + 1):
             store(weights, (i, j), load(factor, (i, j)))
     invert_factored_batch(weights, n)
     for i in range(n):
         for j in range(i):
-            fallback = -load(model, (i, j))
-            chosen = where(definite, load(weights, (i, j)), fallback) if invert else fallback
-            store(weights, (i, j), chosen)
+            weight = load(weights, (i, j))
+            weight -= noisy * maximum(weight, 0.0)
+            store(weights, (i, j), where(invert, weight, -load(model, (i, j))))
 
 
 @kernel

@@ -70,12 +70,16 @@ def list_looks(
         if lane < len(rows):
             row, column = rows[lane], columns[lane]
             own = 0
+            first, stop = max(column - left, 0), min(column + left + 1, width)
             for y in range(max(row - up, 0), min(row + up + 1, height)):
-                for x in range(max(column - left, 0), min(column + left + 1, width)):
-                    chosen = neighbours[lane, y - row + up, x - column + left] & usable[y, x]
-                    starts[count, lane] = (y * width + x) * stride
-                    own = count if chosen & (y == row) & (x == column) else own
-                    count += chosen
+                before = count
+                # Unsigned indices spare the inner loop the test for counting from the end.
+                for x in range(np.uint64(first), np.uint64(stop)):
+                    across = x + np.uint64(left) - np.uint64(column)
+                    starts[np.uint64(count), lane] = (y * width + np.int64(x)) * stride
+                    count += neighbours[lane, y - row + up, across] & usable[y, x]
+                for k in range(before, count if y == row else before):
+                    own = k if starts[k, lane] == (y * width + column) * stride else own
             starts[0, lane], starts[own, lane] = starts[own, lane], starts[0, lane]
         for k in range(count, len(starts)):
             starts[k, lane] = usable.size * stride

@@ -69,7 +69,8 @@ def plain_link(looks, invert):
     kept = max(0, 1 - np.sum((1 - real**2) ** 2) / (2 * count * np.sum(off * (real - fitted) ** 2)))
     model = 0.65 * np.clip(fitted + kept * (real - fitted), 0.005, 1) * off + np.eye(n)
     definite = np.linalg.eigvalsh(model)[0] > 0.1
-    system = (np.linalg.inv(model) if invert and definite else -model) * (looks @ looks.conj().T)
+    weights = np.linalg.inv(model) - kept * np.maximum(np.linalg.inv(model), 0)
+    system = (weights if invert and definite else -model) * (looks @ looks.conj().T)
     vector = np.linalg.eigh(system - np.diag(system.real.sum(axis=1)))[1][:, 0]
     phasors = guess * np.exp(1j * np.angle(vector / vector[0]))
     residual = np.angle(coherence * np.outer(phasors.conj(), phasors))
