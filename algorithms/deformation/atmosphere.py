@@ -10,26 +10,29 @@ _MOST_STEPS = 3
 _STEP_SHARE = 0.01  # of the points; a smaller patch keeps its step as local motion
 _STEP_SIGNIFICANCE = 25.0  # F ratio
 _SAMPLE = 20_000
+_FLOOR = 0.1  # keeps one date that happens to fit from carrying the whole trend
+_CHANCE_SPREAD = 0.28  # SD of the log variance among screens of equal strength
 
 
 def date_variances(phase: np.ndarray, positions: np.ndarray, epochs: Epochs) -> np.ndarray:
     """(date,) variance of the disturbance in rad², from what motion leaves unexplained.
 
-    Half the say goes to differences over short distances, which a scene holds many of: the
-    scene-wide variance mostly reflects the chance tilt of each screen.
+    Dates count as equal unless they differ by more than chance, since weights that are only
+    noise would make the rate worse. That is judged over short distances, which a scene holds many
+    of: the scene-wide variance mostly reflects the chance tilt of each screen.
     """
     basis = np.vstack([epochs.motion_basis(), epochs.height_phase])
     basis = np.vstack([basis, step_basis(find_steps(phase, basis), epochs.count)])
     rest = np.eye(epochs.count) - least_squares(basis).T @ basis
-    pairs = np.random.RandomState(0).randint(len(phase), size=(2, 10 * _SAMPLE))
+    pairs = np.random.RandomState(0).randint(len(phase), size=(2, 20 * _SAMPLE))
     distances = np.hypot(*(positions[pairs[0]] - positions[pairs[1]]).T)
-    first, second = pairs[:, np.argsort(distances, kind="stable")[:_SAMPLE]]
+    first, second = pairs[:, np.argpartition(distances, _SAMPLE)[:_SAMPLE]]
     freedom = np.maximum(np.diag(rest), 0.1)
-    nearby = np.mean(((phase[first] - phase[second]) @ rest) ** 2, axis=0) / freedom
+    nearby = np.mean(((phase[first] - phase[second]) @ rest) ** 2, axis=0) / freedom + 1e-9
     overall = np.mean((_sample(phase) @ rest) ** 2, axis=0) / freedom + 1e-9
-    variance = (overall + (nearby + 1e-9) * overall.mean() / (nearby.mean() + 1e-9)) / 2
-    # The floor keeps one date that happens to fit from carrying the whole trend.
-    return 0.85 * variance + 0.15 * np.median(variance)
+    trust = max(0.0, 1 - (_CHANCE_SPREAD / (np.log(nearby).std() + 1e-9)) ** 6)
+    variance = (nearby / nearby.mean() + overall / overall.mean() + _FLOOR) ** trust
+    return variance * overall.mean() / variance.mean()
 
 
 def find_steps(phase: np.ndarray, basis: np.ndarray) -> list[int]:

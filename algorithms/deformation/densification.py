@@ -19,7 +19,7 @@ from .tracking import Tracker
 _FALSE_POINT = 3e-4
 _VOTING_ROUNDS = 3
 _NEIGHBOUR_VOTE = 0.6  # nats that each of eight sure neighbours adds to a pixel's own evidence
-_DOUBT = 1.5  # nats against every pixel: a window of pure noise gives no evidence either way
+_DOUBT = 1.0  # nats against every pixel: a window of pure noise gives no evidence either way
 _CLEAR_DISPERSION = 0.25
 _OWN_MOTION = 0.15
 _TARGET_COHERENCE = 0.88  # speckle that changes slowly can mimic a less steady target

@@ -9,7 +9,7 @@ import numpy as np
 from .atmosphere import step_basis
 from .epochs import Epochs, combine, expand, least_squares
 
-_CLEAR_POWER = 2.0  # against that of the atmosphere; a term this strong counts half
+_CLEAR_POWER = 6.0  # against that of the atmosphere; a term this strong counts half
 _DECOYS = 6
 _LONGEST_MEMORY = 0.8  # correlation from date to date; estimates beyond it are unstable
 

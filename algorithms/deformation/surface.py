@@ -48,7 +48,7 @@ class Grid:
     def smoother(
         self, network: Network, settings: Settings, weights: np.ndarray, count: int
     ) -> sparse.csr_matrix:
-        """(node, point) weights of a plane through the `count` nearest points of the node's part."""
+        """(node, point) weights of a plane through the `count` nearest points of its part."""
         points, entries = settings.metres(network.pixels), []
         for part in np.unique(self.parts[self.parts > 0]):
             members = np.flatnonzero(network.parts == part)

@@ -139,8 +139,8 @@ def _time_series(stack: Stack, polarisation: str | None) -> Stack:
     chosen = polarisation.upper() if polarisation else usual
     if chosen not in counts:
         raise UserError(
-            f"{stack.name} has no {chosen} images; it has {', '.join(sorted(counts)) or 'no named'} "
-            "polarisation. Choose one of those, or leave the polarisation empty."
+            f"{stack.name} has no {chosen} images, only {', '.join(sorted(counts)) or 'unnamed'} "
+            "ones. Choose a polarisation that it has, or leave that option empty."
         )
     stack = stack.select(i for i, image in enumerate(stack.images) if image.polarisation == chosen)
     stack.require_images(FEWEST_DATES, "a velocity map")
