@@ -20,6 +20,7 @@ _LEAST_MARGIN = 0.3
 _LEVELS_PER_RESOLUTION = 12
 _FINEST_STEP, _COARSEST_STEP = 0.5, 2.0
 _MIRRORED_RESOLUTIONS = 1.5
+_GROUND_LEVELS = 6  # on either side of 0 m: about half a resolution
 # The ground repeats at the ambiguity height, and its response reaches this far down from there.
 GROUND_REACH = 0.6
 
@@ -31,12 +32,12 @@ class Excess(NamedTuple):
     levels: np.ndarray  # metres; the last lies far above the rest
     floor: np.ndarray  # the profile's least power
     margin: np.ndarray  # the share of the floor by which noise alone may exceed it
-    contrast: np.ndarray  # the profile's greatest power, ground included, over its floor
+    contrast: np.ndarray  # the greatest power near 0 m over the floor
 
     @property
-    def coherent(self) -> np.ndarray:
-        """Where anything at all is in focus: not water, shadow or noise."""
-        return self.contrast > 1 + 1.5 * self.margin
+    def grounded(self) -> np.ndarray:
+        """Where the ground is in focus: not water, shadow or noise."""
+        return self.contrast > 1 + self.margin
 
 
 def level_step(resolution: float) -> float:
@@ -90,7 +91,9 @@ def _subtract(
                 excess[row, column] = floors[row, column] = contrasts[row, column] = np.nan
                 continue
             for level in range(stop):
-                floor, greatest = min(floor, profile[level]), max(greatest, profile[level])
+                floor = min(floor, profile[level])
+            for level in range(max(zero - _GROUND_LEVELS, 0), min(zero + _GROUND_LEVELS, stop)):
+                greatest = max(greatest, profile[level])
             floors[row, column], contrasts[row, column] = floor, greatest / floor
             noise = margins[row, column] * floor
             # One level of slack, for ground that lies a little above the reference surface.

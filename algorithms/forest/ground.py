@@ -19,6 +19,9 @@ _BELOW, _ABOVE = 0.6, 0.35
 _WIDEST_SEARCH = 100.0
 # The void under the ground is judged from half a resolution down, over this share of the search.
 _VOID = 0.25
+# Peaks rank by their power over that of the void to this exponent. With the canopy still in the
+# profile, a faint peak over nothing must beat a bright one over a faint; without, power decides.
+_VOID_EXPONENT = {"all": 2.0, "ground": 0.3}
 _POSITION_ROUNDS = 3
 
 
@@ -27,6 +30,7 @@ class Ground(NamedTuple):
 
     offset: np.ndarray  # metres above the reference surface
     quality: np.ndarray  # 0 to 1
+    on_surface: np.ndarray  # bool: the profile has a peak at 0 m, whether or not that was chosen
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,16 @@ class GroundFinder:
         near = max(round(self.resolution / 2 / step), 1)
         far = near + max(round(_VOID * self._span / step), 1)
         index, contrast = np.empty((2, *profiles.looks.shape), np.float32)
-        _best_peaks(profiles.power, near, far, index, contrast)
+        _best_peaks(
+            profiles.power, (near, far), _VOID_EXPONENT[self.focusing.part], index, contrast
+        )
         noise = 1 + noise_margin(profiles.looks, images.samples.shape[1])
         quality = 1 - noise / contrast
         offset = filters.median(np.where(quality > 0, levels[0] + step * index, np.nan))
         agreement = np.exp(-filters.spread(offset) / (self.resolution / 4))
-        return Ground(offset, np.where(np.isnan(offset), np.nan, quality * agreement))
+        around = profiles.power[..., np.abs(levels) < 3.5 * step]
+        on_surface = np.abs(around.argmax(axis=-1) - 3) <= 1
+        return Ground(offset, np.where(np.isnan(offset), np.nan, quality * agreement), on_surface)
 
 
 def ground_lift(layover: Layover, offset: np.ndarray) -> np.ndarray:
@@ -83,8 +91,13 @@ def ground_lift(layover: Layover, offset: np.ndarray) -> np.ndarray:
 
 @kernel(exact=True)
 def _best_peaks(
-    power: np.ndarray, near: int, far: int, index: np.ndarray, contrast: np.ndarray
+    power: np.ndarray,
+    below_by: tuple[int, int],
+    exponent: float,
+    index: np.ndarray,
+    contrast: np.ndarray,
 ) -> None:
+    near, far = below_by
     for row in range(power.shape[0]):
         for column in range(power.shape[1]):
             profile = power[row, column]
@@ -97,10 +110,9 @@ def _best_peaks(
                 void = 0.0
                 for lower in range(level - far, level - near + 1):
                     void += profile[lower] / (far - near + 1)
-                # Squaring the void prefers a faint peak over nothing to a bright one over a faint.
-                if peak / void**2 > best:
-                    best = peak / void**2
+                if peak / void**exponent > best:
+                    best = peak / void**exponent
                     # Inverse Capon power is a parabola around even the sharpest peak.
                     bend = 1 / below - 2 / peak + 1 / above
                     shift = (1 / below - 1 / above) / (2 * bend) if bend > 0 else 0.0
-                    index[row, column], contrast[row, column] = level + shift, peak / void
+                    index[row, column], contrast[row, column] = level + shift, peak / profile.min()

@@ -81,7 +81,7 @@ class Columns:
         self._reference = canopy_level(peak, self._floor, neighbourhood)
         self.wooded = np.isfinite(self._reference)
         seen = self.peaks.seen >= min(_LEAST_SEEN, heights[-1] - 0.01)
-        self.known = seen & (self.wooded | excess.coherent)
+        self.known = seen & (self.wooded | excess.grounded)
 
     def crossing(self, level: np.ndarray | float) -> np.ndarray:
         """Where the upper flank passes `level` dB: 0 without a canopy, NaN without a signal."""
@@ -112,11 +112,15 @@ class Columns:
         flank = filters.median(np.abs(self.crossing(level + shake) - self.crossing(level - shake)))
         metres, share = calibration.error
         lasting = np.where(top > 0, metres**2 + (share * top) ** 2, (metres / 2) ** 2)
-        variance = calibration.gain**2 * ((flank / 2) ** 2 + filters.spread(rough) ** 2) + lasting
+        chance = calibration.gain * np.hypot(flank / 2, filters.spread(rough))
         peak = np.minimum(filters.median(np.where(rough > 0, self.peaks.height, rough)), top)
         ample = np.minimum(looks / (_AMPLE_LOOKS_PER_TRACK * tracks), 1)
-        quality = self._clarity(rough) * ample * ~self._cut_off(crossing, ceiling)
-        return HeightMap(top, peak, np.sqrt(variance), np.where(np.isnan(top), np.nan, quality))
+        steady = 1 / (1 + (2 * chance / resolution) ** 2)
+        seen = self.peaks.seen / self._heights[-1]
+        quality = self._clarity(rough) * ample * steady * seen * ~self._cut_off(crossing, ceiling)
+        return HeightMap(
+            top, peak, np.sqrt(chance**2 + lasting).astype(np.float32), quality.astype(np.float32)
+        )
 
     def _clarity(self, crossing: np.ndarray) -> np.ndarray:
         """The share of the canopy's peak, or of bare ground's, that noise cannot explain."""

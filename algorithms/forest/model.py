@@ -26,8 +26,10 @@ _STEADY_LOSS = 1.5, 6.0
 # Power falls by 1/e over this depth into the canopy: 0.43 dB/m for the way in and out.
 _PENETRATION = 10.0
 _GROUND_TO_VOLUME = 0.3
-# Crown heights within one window, relative to their mean: a standard deviation of a tenth.
-_CROWNS = 1 + 0.1 * np.array([0, -1.4, 1.4, -0.7, 0.7])
+# Crown heights within one window, in standard deviations from their mean.
+_CROWNS = np.array([0, -1.4, 1.4, -0.7, 0.7])
+# That deviation nears this share of the height in a wide window, and half of it across one crown.
+_ROUGHNESS, _CROWN_WIDTH = 0.3, 12.0
 _DRAWS = 96
 _MOST_LOOKS = 301
 # The error of the model's shape: a share of the vertical resolution, and one of the height.
@@ -41,8 +43,10 @@ class Response:
     kz: np.ndarray  # (track,), at the typical resolution
     channels: int  # polarisations
     looks: float  # independent, all polarisations together
-    noise: float  # incoherent power as a share of a typical forest's total
-    typical_height: float
+    window: float  # metres across
+    blur: float  # the heights, in metres, that one range cell spans on a level surface
+    noise: float = 0.1  # incoherent power as a share of a typical forest's total
+    typical_height: float = 25.0
 
     def calibration(self, resolutions: tuple[float, float], level: float | None) -> Calibration:
         """For a swath whose resolution spans `resolutions`.
@@ -110,8 +114,9 @@ class Response:
         # One seed for every resolution, so that their differences are not drowned in chance.
         parts = np.random.RandomState(0).standard_normal((*shape, 2)) / np.sqrt(2)
         samples = parts.view(np.complex128)[..., 0]
+        crowns = 1 + _CROWNS * _ROUGHNESS * self.window / (self.window + _CROWN_WIDTH)
         for row, top in enumerate(tops):
-            for first, crown in enumerate(_CROWNS):
+            for first, crown in enumerate(crowns):
                 for channel in range(self.channels):
                     factor = np.linalg.cholesky(self._covariance(kz, top * crown, channel))
                     chosen = samples[row, :, first :: len(_CROWNS), channel]
@@ -130,4 +135,6 @@ class Response:
         steering = steering_vectors(kz, heights).astype(np.complex128)
         ground = _GROUND_TO_VOLUME * (0.1 if channel == self.focusing.cross_polar else 1)
         noise = (1 + _GROUND_TO_VOLUME) * self.noise / (1 - self.noise)
-        return (steering.T * weights) @ steering.conj() + ground + noise * np.eye(len(kz))
+        blurring = np.sinc(np.subtract.outer(kz, kz).astype(float) * self.blur / (2 * np.pi))
+        signal = ((steering.T * weights) @ steering.conj() + ground) * blurring
+        return signal + noise * np.eye(len(kz))

@@ -15,8 +15,8 @@ from .estimators import Estimator
 from .kronecker import separate
 from .scan import plan_sweep
 
-# Matrix elements in work at a time: few enough to stay in cache.
-_CHUNK_ELEMENTS = 100_000
+# Matrix elements in work at a time: few enough to stay in cache, enough to hide Python's share.
+_CHUNK_ELEMENTS = 300_000
 
 
 class Images(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from ..core.jit import kernel
 
 _LAGS = 3
-_RUN = 1024  # samples mixed at a time, in the first-level cache
-# A combination of polarisations with less than this share of their power holds only noise.
-_LEAST_EIGENVALUE = 0.02
+_RUN = 2048  # floats mixed at a time, in the first-level cache
+# Keeps a combination of polarisations that holds only noise from being raised to full power.
+_BALANCE_LOADING = 0.05
 
 
 def pixel_correlation(patches: Sequence[np.ndarray]) -> np.ndarray:
@@ -55,42 +54,59 @@ def smallest_window(
     return rows, columns
 
 
-def balancing_matrix(patches: Sequence[np.ndarray], channels: int) -> np.ndarray:
-    """Complex64 (channel, polarisation): mixes polarisations into uncorrelated, equal channels.
-
-    Each then adds a full look, and cross-polar power, which comes mostly from the canopy, counts
-    as much as the brighter rest. `patches` are (polarisation, ...). At most `channels` are kept.
-    """
+def polarimetric_covariance(patches: Sequence[np.ndarray]) -> np.ndarray:
+    """Of `patches` (polarisation, ...), without the brightest hundredth of their samples."""
     flat = np.concatenate([patch.reshape(len(patch), -1) for patch in patches], axis=1)
-    flat = flat.astype(np.complex128)
+    flat = flat[:, flat.any(axis=0)].astype(np.complex128)
     span = (np.abs(flat) ** 2).sum(axis=0)
     flat = flat[:, span <= np.quantile(span, 0.99)]
-    covariance = flat @ flat.conj().T / flat.shape[1]
-    scale = 1 / np.sqrt(np.maximum(covariance.diagonal().real, math.ulp(1.0) * span.mean()))
-    values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
-    kept = np.flatnonzero(values > _LEAST_EIGENVALUE)[::-1][:channels]
-    return ((vectors[:, kept] / np.sqrt(values[kept])).conj().T * scale).astype(np.complex64)
+    return flat @ flat.conj().T / flat.shape[1]
+
+
+def merging_matrix(covariance: np.ndarray, cross_polar: Sequence[int]) -> np.ndarray:
+    """(channel, polarisation): the mean of the cross-polar images first, then the others.
+
+    HV and VH differ only by noise and a phase offset, so their difference would be a channel
+    without any signal.
+    """
+    rows = np.eye(len(covariance), dtype=complex)
+    if not cross_polar:
+        return rows
+    alignment = np.exp(1j * np.angle(covariance[cross_polar[0], list(cross_polar)]))
+    merged = alignment @ rows[list(cross_polar)] / len(cross_polar)
+    return np.vstack([merged, np.delete(rows, cross_polar, axis=0)])
+
+
+def balancing_matrix(covariance: np.ndarray) -> np.ndarray:
+    """(channel, channel): makes channels uncorrelated and equal, only scaling the first.
+
+    Each then adds a full look, and cross-polar power, which comes mostly from the canopy, counts
+    as much as the brighter rest.
+    """
+    powers = np.maximum(covariance.diagonal().real, 1e-12 * covariance.trace().real)
+    return np.linalg.inv(np.linalg.cholesky(covariance + _BALANCE_LOADING * np.diag(powers)))
 
 
 def mix_polarisations(samples: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """`matrix` (channel, polarisation) applied to `samples` (polarisation, track, row, column)."""
     mixed = np.empty((len(matrix), *samples.shape[1:]), np.complex64)
-    _mix(
-        np.ascontiguousarray(samples).reshape(len(samples), -1),
-        matrix,
-        mixed.reshape(len(matrix), -1),
-    )
+    source = np.ascontiguousarray(samples).reshape(len(samples), -1)
+    _mix(source.view(np.float32), matrix, mixed.reshape(len(matrix), -1).view(np.float32))
     return mixed
 
 
 @kernel(exact=True)
 def _mix(samples: np.ndarray, matrix: np.ndarray, mixed: np.ndarray) -> None:
+    """On real and imaginary parts in turn, which vectorises where complex values do not."""
     for start in range(0, samples.shape[1], _RUN):
         for channel in range(len(matrix)):
             target = mixed[channel, start : start + _RUN]
-            target[:] = 0
+            target.fill(0)
             for polarisation in range(len(samples)):
                 source = samples[polarisation, start : start + _RUN]
                 weight = matrix[channel, polarisation]
-                for index in range(len(target)):
-                    target[index] += weight * source[index]
+                if weight != 0:
+                    for index in range(len(target) // 2):
+                        real, imaginary = source[2 * index], source[2 * index + 1]
+                        target[2 * index] += weight.real * real - weight.imag * imaginary
+                        target[2 * index + 1] += weight.real * imaginary + weight.imag * real

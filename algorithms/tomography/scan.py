@@ -12,7 +12,19 @@ import numpy as np
 
 from ..core import batches
 from ..core.jit import kernel
-from ..core.simd import LANES, abs2, conj, czero, load, maximum, splat, sqrt, store
+from ..core.simd import (
+    LANES,
+    abs2,
+    conj,
+    czero,
+    load,
+    make_complex,
+    maximum,
+    multiply_add,
+    splat,
+    sqrt,
+    store,
+)
 
 # The robust multiplier's equation is nearly linear as solved here, so this many steps settle it.
 _NEWTON_STEPS = 8
@@ -46,12 +58,19 @@ def _advance(sweep: Sweep, batch: int, level: int, steering: np.ndarray) -> None
 
 
 @kernel(inline=True)
+def _add_product(total: Any, a: Any, b: Any) -> Any:
+    real = multiply_add(-a.imag, b.imag, multiply_add(a.real, b.real, total.real))
+    imaginary = multiply_add(a.imag, b.real, multiply_add(a.real, b.imag, total.imag))
+    return make_complex(real, imaginary)
+
+
+@kernel(inline=True)
 def _product(rows: np.ndarray, row: int, span: tuple[int, int, int], steering: np.ndarray) -> Any:
     """Columns `first` to `stop` of one row, times the steering vector that starts at `origin`."""
     first, stop, origin = span
     total = czero()
     for column in range(first, stop):
-        total += load(rows, (row, column)) * load(steering, column - origin)
+        total = _add_product(total, load(rows, (row, column)), load(steering, column - origin))
     return total
 
 
@@ -73,16 +92,34 @@ def invert_lower(factors: np.ndarray) -> None:
 @kernel
 def squared_norms(matrices: np.ndarray, lower: bool, sweep: Sweep, norms: np.ndarray) -> None:
     """‖M·a‖² as (batch, height, LANES). `lower` says that M is lower triangular."""
-    n = matrices.shape[1]
-    steering = np.empty((n, 2, LANES), np.float32)
+    n, last = matrices.shape[1], len(sweep.order) - 1
+    turns, order = sweep.turns, sweep.order
+    # Four heights at a time share each load of the matrix; spare ones repeat the last step.
+    steering = np.empty((n, 4, 2, LANES), np.float32)
     for batch in range(len(matrices)):
-        matrix = matrices[batch]
-        for level in range(len(sweep.order)):
-            _advance(sweep, batch, level, steering)
-            total = splat(_TINY)
+        for i in range(n):
+            store(steering, (i, 3), 1.0)
+        for level in range(0, last + 1, 4):
             for i in range(n):
-                total += abs2(_product(matrix, i, (0, i + 1 if lower else n, 0), steering))
-            store(norms, (batch, level), total)
+                phasor = load(steering, (i, 3))
+                for k in range(4):
+                    phasor = phasor * load(turns, (batch, order[min(level + k, last)], i))
+                    store(steering, (i, k), phasor)
+            first = second = third = fourth = splat(_TINY)
+            for i in range(n):
+                a = b = c = d = czero()
+                for j in range(i + 1 if lower else n):
+                    entry = load(matrices, (batch, i, j))
+                    a = _add_product(a, entry, load(steering, (j, 0)))
+                    b = _add_product(b, entry, load(steering, (j, 1)))
+                    c = _add_product(c, entry, load(steering, (j, 2)))
+                    d = _add_product(d, entry, load(steering, (j, 3)))
+                first, second = first + abs2(a), second + abs2(b)
+                third, fourth = third + abs2(c), fourth + abs2(d)
+            store(norms, (batch, min(level + 3, last)), fourth)
+            store(norms, (batch, min(level + 2, last)), third)
+            store(norms, (batch, min(level + 1, last)), second)
+            store(norms, (batch, level), first)
 
 
 @kernel

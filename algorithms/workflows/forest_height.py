@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +15,8 @@ from ..forest.model import CANDIDATE_LEVELS
 from ..io.raster import Band, Layout
 from .canopy_reader import LOADING, CanopyReader
 from .focus_check import warn_if_unfocused
-from .ground_height import radar_ground
 from .height_reference import Sampler, open_reference
-from .height_survey import ground_lies_lower, survey_response
+from .height_survey import survey_response, with_ground
 from .outputs import RasterOutput
 from .specs.forest_height import ForestHeightOptions
 from .tomograph_setup import Purpose, chosen_estimator, open_tracks, set_up
@@ -32,6 +30,7 @@ _BANDS = (
 _RULES = {"peak": "below the canopy peak", "noise": "above the noise floor"}
 _PATCHES_PER_BLOCK = 4
 _NOTABLE_SHARE = 0.02
+_USUAL_GAINS = 0.6, 1.6
 _POOR_FIT = 0.3  # RMSE over the mean height
 
 
@@ -43,9 +42,8 @@ def forest_height(options: ForestHeightOptions, run: Run) -> dict[str, float | N
     output = RasterOutput(run, options.output, Layout(tomograph.geometry, _BANDS), options)
     run.require(output.disk_bytes)
     warn_if_unfocused(tracks.stack, run)
-    reader = _with_ground(
-        CanopyReader(tomograph, options.greatest_height, options.rule), options, run
-    )
+    reader = CanopyReader(tomograph, options.greatest_height, options.rule)
+    reader = with_ground(reader, options.ground, run)
     reader.warn_if_ambiguous(run)
     swath = tomograph.vertical.finest, tomograph.vertical.coarsest
     calibration, error = survey_response(reader, run).calibration(swath, options.level), None
@@ -64,17 +62,6 @@ def forest_height(options: ForestHeightOptions, run: Run) -> dict[str, float | N
     with output:
         _write_heights(reader, calibration, output, run)
     return {"LEVEL_USED": calibration.level, "HELD_OUT_RMSE": error}
-
-
-def _with_ground(reader: CanopyReader, options: ForestHeightOptions, run: Run) -> CanopyReader:
-    if options.ground == "surface":
-        return reader
-    finder = radar_ground(reader.tomograph)
-    if options.ground == "automatic" and not ground_lies_lower(reader.tomograph, finder, run):
-        run.log("Heights count from the stack's reference surface.")
-        return reader
-    run.log("Heights count from the ground that the radar finds, not from the reference surface.")
-    return replace(reader, ground=finder)
 
 
 def _fitted(sampler: Sampler, run: Run) -> tuple[Calibration, float | None, str]:
@@ -97,10 +84,12 @@ def _fitted(sampler: Sampler, run: Run) -> tuple[Calibration, float | None, str]
     else:
         bias = np.average(errors, weights=scored.weight)
         run.log(f"On {len(errors)} held-out samples: RMSE {rmse:.2f} m, bias {bias:+.2f} m.")
-    if rmse > _POOR_FIT * np.mean(samples.reference[samples.reference > 0]):
+    poor = rmse > _POOR_FIT * np.mean(samples.reference[samples.reference > 0])
+    if poor or not _USUAL_GAINS[0] < fit.gain < _USUAL_GAINS[1]:
         run.warn(
-            f"The radar's heights match {reference.name} poorly (RMSE {rmse:.1f} m). Check the "
-            "stack's phase calibration, and the reference's position, date and unit."
+            f"The radar's heights match {reference.name} poorly (RMSE {rmse:.1f} m, gain "
+            f"{fit.gain:.2f}). Check the stack's phase calibration, and the reference's "
+            "position, date and unit."
         )
     lasting = sampler.calibration.error if seen.all() else (rmse, 0.0)
     swath = sampler.calibration.resolutions, sampler.calibration.factors
@@ -119,7 +108,10 @@ def _write_heights(
         mapped += np.count_nonzero(np.isfinite(top))
         cut_off += np.count_nonzero((top > 0) & (quality == 0))
     if not mapped:
-        run.warn("Nothing comes into focus, so the map is empty. Run 'Check SAR stack' to see why.")
+        run.warn(
+            "The map is empty: nothing comes into focus, or the stack is too narrow in range to "
+            "hold both a tree and the ground under it."
+        )
     elif cut_off > _NOTABLE_SHARE * mapped:
         run.warn(
             f"In {cut_off / mapped:.0%} of the map the canopy reaches the ambiguity height, the "

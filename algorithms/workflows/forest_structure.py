@@ -16,6 +16,7 @@ from ..io.datasets import read_raster
 from ..io.raster import Band, Layout, RasterWriter
 from .canopy_reader import LOADING, CanopyReader
 from .focus_check import warn_if_unfocused
+from .height_survey import with_ground
 from .outputs import RasterOutput
 from .specs.forest_structure import ForestStructureOptions
 from .tomograph_setup import Purpose, chosen_estimator, open_tracks, set_up
@@ -33,7 +34,7 @@ def forest_structure(options: ForestStructureOptions, run: Run) -> None:
     tracks = open_tracks(options, run)
     purpose = Purpose(chosen_estimator(options, LOADING), balanced=True)
     tomograph = set_up(tracks, options, purpose, run)
-    reader = CanopyReader(tomograph, options.greatest_height)
+    reader = with_ground(CanopyReader(tomograph, options.greatest_height), options.ground, run)
     reader.warn_if_ambiguous(run)
     warn_if_unfocused(tracks.stack, run)
     size = options.stand_size or max(_STAND_SIZE, _WINDOWS_PER_STAND * tomograph.window_size)

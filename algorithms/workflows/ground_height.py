@@ -21,7 +21,7 @@ from .tracks import distinct_polarisations
 
 _BANDS = Band("Ground elevation", "m"), Band("Ground above the reference", "m"), Band("Quality")
 _ESTIMATOR = Estimator(loading=0.003)
-_LOOKS_FACTOR = 3.0  # terrain is smoother than a canopy, and its echo is fainter
+_LOOKS_FACTOR = 4.0  # terrain is smoother than a canopy, and its echo is fainter
 
 
 def ground_height(options: GroundHeightOptions, run: Run) -> None:
@@ -47,7 +47,7 @@ def ground_height(options: GroundHeightOptions, run: Run) -> None:
 def radar_ground(tomograph: Tomograph) -> GroundFinder:
     """A finder for the images and cells of a `tomograph` that was set up for the canopy."""
     rows, columns = (2 * size - 1 if size > 1 else 3 for size in tomograph.focusing.window)
-    part = _part(min(tomograph.channels, distinct_polarisations(tomograph.tracks)))
+    part = _part(tomograph.channels)
     focusing = replace(
         tomograph.focusing, window=(rows, columns), estimator=_ESTIMATOR, part=part, neighbours=None
     )

@@ -106,14 +106,14 @@ class Sampler:
     def _tiles(self) -> list[Block]:
         """Those that hold the most reference. Their size is fixed, so that the fit is too."""
         step, (rows, columns) = self.reader.tomograph.step, self._footprint
-        size = _TILE_CELLS[0] * step[0], _TILE_CELLS[1] * step[1]
+        size = self.reader.tomograph.patch(*_TILE_CELLS)
         tiling = replace(self.reader.tiling((1 + rows // 2, 1 + columns // 2)), size=size)
         tiles = plan_blocks(tiling, 1)
-        down, across = self.reference.cells // np.array(_TILE_CELLS)[:, None]
+        down, across = self.reference.cells // np.floor_divide(size, step)[:, None]
         counts = np.bincount(down * math.ceil(tiling.shape[1] / size[1]) + across)
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         if self.reference.raster:
-            # Evenly through the ranking, so that one corner of a wide survey does not stand for all.
+            # Evenly through the ranking, so that one corner does not stand for a wide survey.
             chosen = order[:: math.ceil(len(order) / _MOST_RASTER_TILES)]
         else:
             needed = np.searchsorted(np.cumsum(counts[order]), _ENOUGH_POINTS) + 1
@@ -128,18 +128,15 @@ class Sampler:
             [canopy.on_reference(filters.median(columns.crossing(k * factor))) for k in self.levels]
         )
         planes = np.stack([crossings, np.sign(crossings)])
-        return (
-            self._at_points(block, planes)
-            if self.reference.raster is None
-            else self._patches(block, planes)
-        )
+        raster = self.reference.raster
+        return self._patches(block, planes, raster) if raster else self._at_points(block, planes)
 
-    def _patches(self, block: Block, planes: np.ndarray) -> Samples:
+    def _patches(self, block: Block, planes: np.ndarray, raster: ReferenceRaster) -> Samples:
         tomograph, reference = self.reader.tomograph, self.reference
         crossing, cover = tomograph.crop(block, planes)
         x, y = tomograph.geometry.window_coordinates(block.every(tomograph.step), reference.crs)
         area = math.prod(tomograph.cell_size)
-        heights = reference.raster.means(x, y, reference.crs, math.sqrt(area))  # type: ignore[union-attr]
+        heights = raster.means(x, y, reference.crs, math.sqrt(area))
         cells = Samples(x, y, np.ones_like(x), heights, crossing, cover)
         known = np.isfinite(heights) & np.isfinite(crossing).all(axis=0)
         return patch_means(cells.take(known), reference.size, area)

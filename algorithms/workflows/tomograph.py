@@ -21,6 +21,8 @@ from .viewing import Vertical
 # A sample as it is read, mixed and split into planes, with its masks.
 _BYTES_PER_SAMPLE = 28
 _BYTES_PER_CELL = 200
+# Not from the memory budget, because what is learnt from patches must not depend on it.
+_PATCH_BYTES = 128 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,12 @@ class Tomograph:
         per_cell = (4 * floats_per_cell + _BYTES_PER_CELL) / math.prod(self.step)
         per_pixel = per_sample * self.tracks.indices.size + per_cell
         return Tiling(stack.shape, per_pixel, (rows, columns), self.step)
+
+    def patch(self, rows: int, columns: int) -> tuple[int, int]:
+        """The pixels of that many cells, or of fewer where they would take too much memory."""
+        per_cell = _BYTES_PER_SAMPLE * self.tracks.indices.size * math.prod(self.step)
+        share = min(math.sqrt(_PATCH_BYTES / (per_cell * rows * columns)), 1)
+        return math.ceil(rows * share) * self.step[0], math.ceil(columns * share) * self.step[1]
 
     def crop(self, block: Block, values: np.ndarray) -> np.ndarray:
         """Drop the halo from the last two axes, which hold the cells of `block.window`."""

@@ -24,11 +24,11 @@ from .viewing import Vertical, towards_track, with_flipped_kz
 
 MOST_WINDOW_PIXELS = 20_000
 
-_LOOKS_PER_TRACK = 6
-_FEWEST_LOOKS = 40
+_LOOKS_PER_TRACK = 4
+_FEWEST_LOOKS = 28
 # A window wider than a crown no longer shows single trees, so it may as well be steadier.
 _CROWN = 25.0
-_LOOKS_PER_TRACK_BEYOND_CROWNS = 16
+_LOOKS_PER_TRACK_BEYOND_CROWNS = 8
 _JOINT_PIXELS_PER_CHANNEL = 3
 _ADAPTIVE_SHARE = 0.4  # of a window that passes the test, for planning
 _ADAPTIVE_TEST = NeighbourTest("ks", significance=0.01)
@@ -65,25 +65,22 @@ def open_tracks(options: WindowOptions, run: Run) -> Passes:
 
 def set_up(tracks: Passes, options: WindowOptions, purpose: Purpose, run: Run) -> Tomograph:
     patches = _patches(tracks, run)
-    distinct = distinct_polarisations(tracks)
-    mixing = None
-    if purpose.balanced and len(tracks.polarisations) > 1:
-        mixing = looks.balancing_matrix(patches, distinct)
-    channels = len(tracks.polarisations if mixing is None else mixing)
+    channels = distinct_polarisations(tracks)
     adaptive = options.neighbourhood == "adaptive"
     draft = Focusing((1, 1), purpose.estimator, purpose.part, _ADAPTIVE_TEST if adaptive else None)
-    _check_method(draft, tracks, distinct)
+    _check_method(draft, tracks, channels)
     spacing = tracks.stack.geometry.pixel_spacing() or (1.0, 1.0)
     correlation = looks.pixel_correlation(patches)
     if options.window is None:
-        size = min(distinct, channels), len(tracks)
+        size = channels, len(tracks)
         window = _default_window(draft, size, purpose.looks_factor, spacing, correlation)
     else:
         window = _given_window(options.window, spacing)
     share = looks.independent_looks(window, correlation) / math.prod(window)
-    # Mixing hides which channel is cross-polar, and the separation does its own balancing.
-    mixing = None if purpose.part != "all" else mixing
-    cross_polar = tracks.cross_polar if mixing is None else -1
+    mixing = None
+    if len(tracks.polarisations) > 1 and (purpose.balanced or draft.joint):
+        mixing = _mixing(tracks, patches, purpose.balanced)
+    cross_polar = tracks.cross_polar if mixing is None else min(tracks.cross_polar, 0)
     tomograph = Tomograph(
         tracks,
         Vertical.of(tracks),
@@ -93,7 +90,7 @@ def set_up(tracks: Passes, options: WindowOptions, purpose: Purpose, run: Run) -
         towards_track(tracks.stack, run) if purpose.move else (0.0, 0.0),
         mixing,
     )
-    _report(tomograph, min(distinct, channels), run)
+    _report(tomograph, channels, run)
     return tomograph
 
 
@@ -126,6 +123,16 @@ def _patches(tracks: Passes, run: Run) -> list[np.ndarray]:
 def _patch(tracks: Passes, window: Window) -> np.ndarray:
     samples, valid = tracks.read(window)
     return samples * valid
+
+
+def _mixing(tracks: Passes, patches: list[np.ndarray], balanced: bool) -> np.ndarray:
+    covariance = looks.polarimetric_covariance(patches)
+    twins = {index for index, name in enumerate(tracks.polarisations) if name in ("HV", "VH")}
+    crossed = sorted(twins | {tracks.cross_polar} - {-1})
+    matrix = looks.merging_matrix(covariance, crossed)
+    if balanced:
+        matrix = looks.balancing_matrix(matrix @ covariance @ matrix.conj().T) @ matrix
+    return np.ascontiguousarray(matrix, np.complex64)
 
 
 def _check_method(focusing: Focusing, tracks: Passes, polarisations: int) -> None:

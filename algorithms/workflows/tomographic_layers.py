@@ -24,6 +24,7 @@ MOST_HEIGHTS = 1000
 FARTHEST_HEIGHT = 2000.0
 
 _LOADING = 1e-4
+_LOOKS_FACTOR = 2.0  # a layer shows speckle directly, and unbalanced polarisations add fewer looks
 _LEVELS_PER_RESOLUTION = 16
 
 
@@ -35,6 +36,7 @@ def tomographic_layers(options: TomographicLayersOptions, run: Run) -> None:
         options.part,
         move=options.move_to_ground,
         every_pixel=options.every_pixel,
+        looks_factor=_LOOKS_FACTOR,
     )
     tomograph = set_up(tracks, options, purpose, run)
     if np.ptp(np.r_[heights, 0]) >= tomograph.vertical.least_ambiguity:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...paths import Layer, Source
 from .. import options as declare
 from ..catalogue import Group, Result, algorithm
-from .profile_options import ProfileOptions, greatest_height, stack_input
+from .profile_options import ProfileOptions, greatest_height, ground_choice, stack_input
 
 
 @algorithm(
@@ -79,17 +79,7 @@ class ForestHeightOptions(ProfileOptions):
         {"all": "Everything", "volume": "Volume only"},
         advanced=True,
     )
-    ground: str = declare.choice(
-        "Ground",
-        "What heights count from. Automatic takes the surface that the stack was flattened with, "
-        "unless the radar finds the ground clearly below it, as under a DEM of the canopy.",
-        {
-            "automatic": "Automatic",
-            "surface": "The stack's reference surface",
-            "radar": "The ground that the radar finds",
-        },
-        advanced=True,
-    )
+    ground: str = ground_choice()
     greatest_height: float = greatest_height()
     output: Path = declare.raster_output(
         "Forest height",

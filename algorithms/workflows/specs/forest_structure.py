@@ -8,7 +8,7 @@ from pathlib import Path
 from ...paths import Source
 from .. import options as declare
 from ..catalogue import Group, algorithm
-from .profile_options import ProfileOptions, greatest_height, stack_input
+from .profile_options import ProfileOptions, greatest_height, ground_choice, stack_input
 
 
 @algorithm(
@@ -44,6 +44,7 @@ class ForestStructureOptions(ProfileOptions):
         unit="dB",
         advanced=True,
     )
+    ground: str = ground_choice()
     greatest_height: float = greatest_height()
     output: Path = declare.raster_output(
         "Forest structure",

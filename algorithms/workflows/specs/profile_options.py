@@ -18,6 +18,20 @@ def stack_input() -> Any:
     )
 
 
+def ground_choice() -> Any:
+    return declare.choice(
+        "Ground",
+        "What heights count from. Automatic takes the surface that the stack was flattened with, "
+        "unless the radar finds the ground clearly below it, as under a DEM of the canopy.",
+        {
+            "automatic": "Automatic",
+            "surface": "The stack's reference surface",
+            "radar": "The ground that the radar finds",
+        },
+        advanced=True,
+    )
+
+
 def greatest_height() -> Any:
     return declare.number(
         "Greatest canopy height",

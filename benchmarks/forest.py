@@ -1,0 +1,133 @@
+"""Covariance and Capon beside batched NumPy, and `forestheight` on a BIOMASS-size frame."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+from scipy import ndimage
+
+from ..algorithms.core.centres import Centres
+from ..algorithms.io.datasets import read_raster
+from ..algorithms.io.field import Field
+from ..algorithms.io.geometry import Geometry
+from ..algorithms.io.projection import WGS84, transform
+from ..algorithms.io.stack import Image, Stack
+from ..algorithms.io.stack_file import write_stack
+from ..algorithms.paths import Source
+from ..algorithms.simulation import AIRBORNE_P, BIOMASS, ForestScene, Stand, simulate_forest
+from ..algorithms.tomography.estimators import Estimator
+from ..algorithms.tomography.focusing import Focusing, Images
+from ..algorithms.workflows.simulated_stack import CRS
+from .harness import Bench
+
+FRAME = 20_765, 1_315
+_STRIP_ROWS = 128
+_WINDOW = 9, 5
+_HEIGHTS = np.arange(-20.0, 61.0)
+_LOADING = 1e-3
+
+
+def measure(bench: Bench) -> None:
+    _capon(bench)
+    _frame(bench)
+
+
+def _capon(bench: Bench) -> None:
+    scene = simulate_forest((128, 512), replace(AIRBORNE_P, polarisations=("HV",)))
+    samples = np.ascontiguousarray(scene.slc[:, 0])
+    # The peer's one matrix product needs a single kz; ours is still given one for each pixel.
+    kz = scene.kz.mean(axis=(1, 2), dtype=np.float32)
+    blocks = [samples] * (2 if bench.quick else 16)
+    pixels, shape = len(blocks) * samples[0].size, samples.shape[1:]
+    cells = Centres.grid(range(shape[0]), range(shape[1]))
+    everywhere = np.ascontiguousarray(np.broadcast_to(kz[:, None, None], samples.shape))
+    focusing = Focusing(_WINDOW, Estimator(loading=_LOADING))
+
+    def ours(block: np.ndarray) -> np.ndarray:
+        images = Images(block[None], np.ones(shape, bool), cells, everywhere)
+        return focusing.profiles(images, _HEIGHTS).power
+
+    inner = slice(_WINDOW[0], -_WINDOW[0]), slice(_WINDOW[1], -_WINDOW[1])
+    difference = np.abs(ours(samples) / _numpy_capon(samples, kz) - 1)[inner].max()
+    peer = bench.call(lambda: bench.on_threads(lambda s: _numpy_capon(s, kz).shape, blocks))
+    fast = bench.call(lambda: bench.on_threads(lambda s: ours(s).shape, blocks))
+    work = "Covariance and Capon, 7 tracks, 81 heights"
+    bench.record(work, "batched NumPy", peer, pixels, f"{bench.threads} threads")
+    note = (
+        f"{peer.seconds / fast.seconds:.1f} × NumPy; greatest difference {difference:.0e}; "
+        f"{_operations(len(kz)) * pixels / fast.seconds / 1e9:.0f} GFLOP/s"
+    )
+    bench.record(work, "SAR Strata", fast, pixels, note)
+
+
+def _numpy_capon(samples: np.ndarray, kz: np.ndarray) -> np.ndarray:
+    tracks = len(samples)
+    products = np.einsum("mrc,nrc->rcmn", samples, samples.conj(), order="C").view(np.float32)
+    covariance = ndimage.uniform_filter(products, (*_WINDOW, 1, 1)).view(np.complex64)
+    diagonal = np.einsum("rcmm->rcm", covariance)
+    diagonal += _LOADING * diagonal.mean(axis=-1, keepdims=True)
+    steering = np.exp(1j * np.outer(kz, _HEIGHTS)).astype(np.complex64)
+    pairs = (steering.conj()[:, None] * steering).reshape(tracks**2, -1)
+    inverse = np.linalg.inv(covariance).reshape(-1, tracks**2)
+    return 1 / (inverse @ pairs).real.reshape(*samples.shape[1:], -1)
+
+
+def _operations(tracks: int) -> float:
+    """Floating-point operations per pixel: window sums, factor and inverse, and the scan."""
+    pairs = tracks * (tracks + 1) / 2
+    covariance = pairs * (8 * _WINDOW[0] + 2 * _WINDOW[1])
+    return covariance + 8 * tracks**3 / 3 + len(_HEIGHTS) * (8 * pairs + 10 * tracks)
+
+
+def _frame(bench: Bench) -> None:
+    """Also a tenth of it, to show how time grows with the pixels."""
+    sensor = replace(BIOMASS, polarisations=("HH", "HV", "VH", "VV"))
+    columns = 128 if bench.quick else FRAME[1]
+    strip = simulate_forest((_STRIP_ROWS, columns), sensor, Stand(relief=0, clearings=0))
+    rows = 2_000 if bench.quick else FRAME[0]
+    for count in (rows // 10, rows):
+        stack, output = write_frame(bench.folder, strip, count), bench.folder / "height.tif"
+        if count < rows:
+            bench.job("forestheight", input=stack, output=output)
+        measured = bench.job("forestheight", input=stack, output=output)
+        mean = np.nanmean(read_raster(output, bands=[1]))
+        note = f"mean height {mean:.1f} m, true {strip.canopy.mean():.1f} m"
+        work = f"forestheight, {count:,} × {columns:,} × 7 passes × 4 polarisations"
+        bench.record(work, "SAR Strata", measured, count * columns, note)
+    for path in bench.folder.glob("pass*.tif"):
+        path.unlink()
+
+
+def write_frame(folder: Path, strip: ForestScene, rows: int) -> Path:
+    """A stack that repeats `strip` along the track: an uncompressed GeoTIFF for each pass."""
+    sensor, shape = strip.sensor, (rows, strip.slc.shape[-1])
+    images = []
+    for track, planes in enumerate(strip.slc):
+        path = folder / f"pass{track}.tif"
+        dataset = gdal.GetDriverByName("GTiff").Create(
+            str(path), shape[1], rows, len(planes), gdal.GDT_CFloat32, ["INTERLEAVE=BAND"]
+        )
+        for number, (plane, name) in enumerate(zip(planes, sensor.polarisations), 1):
+            band = dataset.GetRasterBand(number)
+            for top in range(0, rows, len(plane)):
+                band.WriteArray(plane[: rows - top], 0, top)
+            band.FlushCache()
+            kz = Field(strip.kz[track, :1].astype(float))
+            images.append(Image(Source(path, number), track=str(track), polarisation=name, kz=kz))
+        dataset = band = None
+    along = np.linspace(0, rows - 1, 33)[:, None]
+    east, north = (
+        each[:1, ::8] + along * (each[1, 0] - each[0, 0]) for each in (strip.east, strip.north)
+    )
+    longitude, latitude = (
+        Field(table, step=(float(along[1, 0]), 8.0)) for table in transform(east, north, CRS, WGS84)
+    )
+    height, incidence = (Field(each[:1].astype(float)) for each in (strip.height, strip.incidence))
+    geometry = Geometry(
+        shape, longitude=longitude, latitude=latitude, height=height, incidence=incidence
+    )
+    write_stack(Stack(tuple(images), geometry, sensor.wavelength), folder / "frame.vrt")
+    return folder / "frame.vrt"
