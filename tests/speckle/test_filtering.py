@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.speckle_samples import complex_noise
 
 from sarstrata.algorithms.simulation.patterns import apply_response
 from sarstrata.algorithms.simulation.speckle import simulate_speckle
@@ -10,11 +11,6 @@ from sarstrata.algorithms.speckle.targets import find_targets
 
 SINGLE = ["non_local", "refined_lee", "lee_sigma"]
 METHODS = [*SINGLE, "multitemporal", "homogeneous"]
-
-
-def speckle(*shape, seed=0):
-    parts = np.random.RandomState(seed).randn(2, *shape)
-    return ((parts[0] + 1j * parts[1]) / np.sqrt(2)).astype(np.complex64)
 
 
 def whole(samples):
@@ -50,13 +46,13 @@ def test_the_non_local_filter_is_accurate_and_beats_the_quick_ones(seed, looks, 
 
 def test_rough_bright_texture_keeps_its_power():
     rough = np.kron(np.random.RandomState(0).lognormal(0, 0.8, (64, 64)), np.ones((3, 3)))
-    image = (rough * abs(speckle(1, 192, 192)) ** 2).astype(np.float32)
+    image = (rough * abs(complex_noise(1, 192, 192)) ** 2).astype(np.float32)
     assert filtered(image, "non_local")[0].mean() == pytest.approx(image.mean(), rel=0.02)
 
 
 @pytest.mark.parametrize("oversampling", [1.5, 2.5])
 def test_correlated_speckle_is_not_mistaken_for_detail(oversampling):
-    slc = apply_response(speckle(1, 192, 192), oversampling).astype(np.complex64)
+    slc = apply_response(complex_noise(1, 192, 192), oversampling).astype(np.complex64)
     tiles = estimation.cut_tiles(slc[0], slc[0] != 0)
     correlation = estimation.complex_correlation(estimation.evenest(tiles))
     aware, naive = filtered(slc, "non_local", correlation=correlation), filtered(slc, "non_local")
@@ -65,14 +61,14 @@ def test_correlated_speckle_is_not_mistaken_for_detail(oversampling):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_even_ground_keeps_its_mean_and_reports_its_looks_within_a_factor_of_three(method):
-    samples = speckle(3, 128, 128)
+    samples = complex_noise(3, 128, 128)
     result, looks = filtered(samples, method)
     assert result.mean() == pytest.approx((abs(samples) ** 2).mean(), rel=0.025)
     assert 1 / 3 < np.median(looks) * result.var() < 3
 
 
 def test_speckle_and_edges_are_not_targets_but_a_faint_point_is():
-    image = abs(speckle(1, 256, 256)) ** 2
+    image = abs(complex_noise(1, 256, 256)) ** 2
     image[:, :, 128:] *= 100
     image[0, 50, 50] = image[0, 0, 0] = 40
     found = find_targets(Speckled(image, image[0] > 0))
@@ -81,7 +77,7 @@ def test_speckle_and_edges_are_not_targets_but_a_faint_point_is():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_nodata_neither_grows_nor_leaks(method):
-    samples = speckle(3, 64, 96)
+    samples = complex_noise(3, 64, 96)
     valid = np.ones(samples.shape, bool)
     valid[:, :, :30] = valid[1, 40:] = valid[2, 5, 50] = False
     valid[0, 10, 10] = True
@@ -104,7 +100,7 @@ def test_the_reach_covers_all_that_affects_a_result(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_covariance_stays_positive_semidefinite_and_keeps_its_coherence(method):
-    samples = speckle(3, 3, 48, 48)
+    samples = complex_noise(3, 3, 48, 48)
     samples[:, 2] = (0.8 * samples[:, 0] + 0.6 * samples[:, 2]) * np.exp(-0.5j)
     samples[:, 1, :, 24:] *= 3
     samples[1, 0, 9, 9] = 50
@@ -120,7 +116,7 @@ def test_a_covariance_stays_positive_semidefinite_and_keeps_its_coherence(method
 
 
 def test_an_edge_in_one_channel_guides_the_others():
-    samples = speckle(1, 2, 96, 64)
+    samples = complex_noise(1, 2, 96, 64)
     samples[0, 1, :, 32:] *= 3
     planes, looks = filter_series(samples, samples != 0, Recipe(), whole(samples))
     assert abs(decibels(planes[0, 1, :, [29, 34]].mean(axis=1) / [1, 9])).max() < 0.7
@@ -128,7 +124,7 @@ def test_an_edge_in_one_channel_guides_the_others():
 
 
 def test_a_channel_outlives_a_gap_in_another():
-    samples = speckle(1, 2, 48, 48)
+    samples = complex_noise(1, 2, 48, 48)
     valid = np.ones(samples.shape, bool)
     valid[0, 1, 24:] = False
     planes, _ = filter_series(samples, valid, Recipe(), whole(samples))
@@ -147,7 +143,7 @@ def test_more_dates_give_a_smaller_error(dates, gain):
 def test_what_changed_on_one_date_stays_on_that_date(dates):
     truth = np.ones((dates, 96, 96), np.float32)
     truth[1, 10:24, 10:24], truth[1, 50:80, 50:80] = 10, 0.1
-    samples = speckle(*truth.shape) * np.sqrt(truth)
+    samples = complex_noise(*truth.shape) * np.sqrt(truth)
     samples[1, 70, 20] = samples[:, 20, 70] = 20  # one target passes; the other leaves once
     samples[1, 20, 70] = 1
     result, _ = filtered(samples, "multitemporal")
@@ -160,7 +156,7 @@ def test_what_changed_on_one_date_stays_on_that_date(dates):
 
 @pytest.mark.parametrize("partial_brightness", [1, 2])
 def test_unequal_footprints_leave_no_seam(partial_brightness):
-    samples = speckle(5, 400, 64)
+    samples = complex_noise(5, 400, 64)
     samples[2] *= np.sqrt(partial_brightness)
     valid = np.ones(samples.shape, bool)
     valid[2, :, 32:] = False
@@ -170,5 +166,5 @@ def test_unequal_footprints_leave_no_seam(partial_brightness):
 
 
 def test_speckle_that_repeats_on_every_date_is_still_removed():
-    samples = 0.95 * speckle(1, 96, 96, seed=1) + 0.31 * speckle(10, 96, 96)
+    samples = 0.95 * complex_noise(1, 96, 96, seed=1) + 0.31 * complex_noise(10, 96, 96)
     assert filtered(samples, "multitemporal")[0].std() < 0.2
