@@ -47,13 +47,16 @@ def invert_mesh(
 
 @kernel(exact=True)
 def sample_boxes(
-    image: np.ndarray, lookup: np.ndarray, height: float, width: float, result: np.ndarray
+    image: np.ndarray, lookup: np.ndarray, box: np.ndarray, sparse: bool, result: np.ndarray
 ) -> None:
-    """The mean of `image` over a `height` × `width` box at each `lookup` (2, ...) position.
+    """The mean of `image` over a (height, width) `box` at each `lookup` (2, ...) position.
 
     A box of one pixel is bilinear interpolation. NaN pixels are left out of the mean. The result
-    is NaN where the position is, or where the centre and most of the box are.
+    is NaN where the position is, or where the centre and most of the box are. In a `sparse`
+    image, a third of one pixel is enough.
     """
+    height, width = box[0], box[1]
+    enough = 1 / 3 if sparse else height * width / 2
     last_row, last_column = image.shape[0] - 1, image.shape[1] - 1
     for i in range(result.shape[0]):
         for j in range(result.shape[1]):
@@ -73,5 +76,5 @@ def sample_boxes(
                         total += overlap * image[row, column]
                         weight += overlap
             centre = image[min(max(int(y), 0), last_row), min(max(int(x), 0), last_column)]
-            if weight > 0 and (np.isfinite(centre) or 2 * weight > height * width):
+            if weight > 0 and (np.isfinite(centre) or weight > enough):
                 result[i, j] = total / weight

@@ -67,7 +67,8 @@ class Geocoder:
                 if np.iscomplexobj(image) or self._layout.bands[number - 1].categorical:
                     result[number - 1][covered] = _nearest(image, lookup[:, covered])
                 else:
-                    sample_boxes(image, lookup, self._box[0], self._box[1], result[number - 1])
+                    sparse = self._layout.bands[number - 1].sparse
+                    sample_boxes(image, lookup, np.array(self._box), sparse, result[number - 1])
         return result
 
     def _lookup(self, window: Window) -> np.ndarray:

@@ -23,6 +23,7 @@ class Band:
     unit: str = ""
     metadata: Mapping[str, str] = field(default_factory=dict)
     categorical: bool = False  # labels and phases are never averaged when geocoded
+    sparse: bool = False  # scattered points, which geocoding keeps however few a cell holds
 
 
 @dataclass(frozen=True)
