@@ -83,7 +83,8 @@ def _input(option: Option, label: str) -> Any:
         )
     if kind is Kind.FILE:
         patterns = " ".join(f"*.{extension}" for extension in option.extensions)
-        filters = [f"{label} ({patterns})"] * bool(patterns) + [tr("All files (*.*)")]
+        # QGIS checks values against the filter, and *.* would refuse a folder with no dot in it.
+        filters = [f"{label} ({patterns})"] * bool(patterns) + [tr("All files (*)")]
         return core.QgsProcessingParameterFile(key, label, fileFilter=";;".join(filters))
     return _number(option, label)
 
