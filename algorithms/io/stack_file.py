@@ -50,6 +50,7 @@ def open_stack(source: Source | Path | str, *, allow_real: bool = False) -> Stac
 
 def read_images(source: Source) -> tuple[Image, ...]:
     """Each band of a raster, with what its metadata and description say of it."""
+    check_files(source)
     dataset = open_raster(source)
     if not dataset.RasterCount:
         raise UserError(
@@ -57,7 +58,6 @@ def read_images(source: Source) -> tuple[Image, ...]:
             "stack', or select one of the rasters inside it."
         )
     check_image_count(dataset.RasterCount, source.path)
-    check_files(source)
     items = dataset.GetMetadata()
     with _intact(source):
         if int(items.get(_VERSION_KEY, VERSION)) > VERSION:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -57,14 +58,16 @@ def multilooked(source: Source, shape: tuple[int, int], full: tuple[int, int]) -
 
 def check_same_grid(sources: list[Source]) -> None:
     """Coregistered images agree in size and, where they have one, in map position."""
-    first = open_raster(sources[0])
+    shapes = [shape_of(open_raster(source)) for source in sources]
+    usual = sources[shapes.index(Counter(shapes).most_common(1)[0][0])]
+    first = open_raster(usual)
     rows, columns = shape_of(first)
-    for source in sources[1:]:
+    for source in sources:
         other = open_raster(source)
         if shape_of(other) != (rows, columns):
             raise UserError(
                 f"{source.path} has {other.RasterXSize} × {other.RasterYSize} pixels but "
-                f"{sources[0].path} has {columns} × {rows}. The images of a stack must be "
+                f"{usual.path} has {columns} × {rows}. The images of a stack must be "
                 "coregistered and cropped to one grid."
             )
         if not (first.GetProjection() and other.GetProjection()):
@@ -74,7 +77,7 @@ def check_same_grid(sources: list[Source]) -> None:
         too_far = shift > _GRID_TOLERANCE * np.abs(ours[:, 1:]).max()
         if too_far or not same_crs(first.GetProjection(), other.GetProjection()):
             raise UserError(
-                f"{source.path} and {sources[0].path} are not on the same map grid: their CRS, "
+                f"{source.path} and {usual.path} are not on the same map grid: their CRS, "
                 "origin or pixel size differ. Coregister and crop the images to one grid."
             )
 

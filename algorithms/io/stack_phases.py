@@ -59,8 +59,8 @@ def match_phase_rasters(stack: Stack, rasters: Sequence[Source]) -> RasterPhase:
     if len(bands) == len(keys) > len(passes) and len(rasters) == 1:
         return RasterPhase(tuple(fields))
     names = [band.source.name for band in bands]
-    dates = [band.date or date for band, date in zip(bands, own_dates(names))]
-    tracks = [band.track or track_in_name(name) for band, name in zip(bands, names)]
+    dates: list[object] = [band.date or date for band, date in zip(bands, own_dates(names))]
+    tracks: list[object] = [band.track or track_in_name(name) for band, name in zip(bands, names)]
     for at, labels in enumerate((dates, tracks)):
         own = [key[at] for key in passes]
         if len(set(labels) & set(own)) == len(bands) >= len(passes) - 1:

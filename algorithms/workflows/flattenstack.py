@@ -44,8 +44,8 @@ def flattenstack(options: FlattenStackOptions, run: Run) -> None:
     elif stack.radar_grid is not None and all(image.orbit for image in stack.images):
         run.log("Removing flat-earth and terrain phase, computed from the orbits.")
         geometry = _surface(stack, stack.radar_grid, options, run)
-        stack = replace(stack, geometry=geometry)
         phases = _orbit_phase(stack, stack.radar_grid, geometry.height or Field(0.0))
+        stack = replace(stack, geometry=geometry)
     else:
         stack.require_kz()
         run.log("Removing kz times the height. Flat-earth phase must be gone already.")

@@ -20,6 +20,7 @@ from ..naming import date_in_name, parse_polarisation
 from ..orbit import SPEED_OF_LIGHT
 from ..stack import Image, Stack
 from ..stack_samples import from_amplitude_phase
+from ..virtual import Part, assemble
 from .hdf5 import Hdf5
 from .product import Product, Reader, Request, first_match, grouped, parsing
 
@@ -30,6 +31,7 @@ _GEOMETRY_TABLES = {
     "incidence": "incidenceAngle",
 }
 _CHANNELS = {3: ("HH", "HV", "VV"), 4: ("HH", "HV", "VH", "VV")}
+_NODATA = "-9999"
 _CARRIER_FREQUENCY = 435e6
 _CALIBRATION = "skpPhaseCalibration/skpCalibrationPhaseScreen"
 
@@ -65,11 +67,14 @@ class _Pass:
         if not even or self.tables.shape(name) != (len(down), len(across)):
             raise ValueError(f"the table {name} does not lie on evenly spaced axes")
         step = float(np.diff(down).mean()), float(np.diff(across).mean())
-        return Field(self.tables.source(name), (float(down[0]), float(across[0])), step)
+        size = len(down), len(across)
+        nodata = float(self.tables.attributes().get("noDataValue", _NODATA))
+        raster = assemble([Part(self.tables.source(name), size, nodata=nodata)], size, "Float64")
+        return Field(raster, (float(down[0]), float(across[0])), step)
 
     def images(self, track: str) -> list[Image]:
         amplitude, phase = (self._file(f"measurement/*_{end}.tif*") for end in ("abs", "phase"))
-        nodata = float(self.image.get("noDataValue", "-9999"))
+        nodata = float(self.image.get("noDataValue", _NODATA))
         kz = self.table("coregistration/waveNumbers")
         return [
             Image(

@@ -54,6 +54,7 @@ def read(files: list[Path], request: Request) -> Product:
 def radar_grid(product: SnapProduct) -> RadarGrid:
     summary = product.summary
     start, interval = summary.time("first_line_time")[1], summary.number("line_time_interval")
+    start -= _subset_drift(product, interval)
     return RadarGrid(
         _orbit(summary).around(start + interval * product.shape[0] / 2),
         start,
@@ -61,6 +62,24 @@ def radar_grid(product: SnapProduct) -> RadarGrid:
         summary.number("slant_range_to_first_pixel"),
         summary.number("range_spacing"),
         looks_right=summary.values.get("antenna_pointing") != "left",
+    )
+
+
+def _subset_drift(product: SnapProduct, interval: float) -> float:
+    """Seconds by which Subset misstates the first line's time.
+
+    It spreads the lines evenly from the first time to the last, which after debursting is not
+    quite the line interval. TOPSAR-Split, known by its swath's grids, sets true times.
+    """
+    subset, rows = product.metadata.child("history").child("SubsetInfo").values, product.shape[0]
+    is_split = any(re.match(r"[IE]W\d_", str(value)) for value in subset.values())
+    if is_split or rows < 2 or int(subset.get("SubRegion.height", 0)) != rows:
+        return 0.0
+    first, last = (product.summary.time(f"{end}_line_time")[1] for end in ("first", "last"))
+    excess = (last - first) % DAY / (rows - 1) - interval
+    # Times are stored to a microsecond, so a smaller excess is rounding.
+    return (
+        int(subset["SubRegion.y"]) * excess if 5e-6 / rows < abs(excess) < interval / 100 else 0.0
     )
 
 
