@@ -48,7 +48,10 @@ def flattenstack(options: FlattenStackOptions, run: Run) -> None:
         stack = replace(stack, geometry=geometry)
     else:
         stack.require_kz()
-        run.log("Removing kz times the height. Flat-earth phase must be gone already.")
+        run.warn(
+            f"{stack.name} has no orbits, so only kz times the height is removed. If flat-earth "
+            "phase is still present, give phase rasters instead."
+        )
         stack = replace(stack, geometry=_surface(stack, None, options, run))
         phases = HeightPhase(stack, stack.geometry.height or Field(0.0))
     deliver_stack(run, replace(stack, flattened=True), options.output, phases)

@@ -18,6 +18,8 @@ class Hdf5:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._names: dict[str, list[str]] = {}
+        self._arrays: dict[str, Any] = {}
         if '"' in str(path):
             raise UserError(f'GDAL cannot read {path}. Rename it to have no " in its path.')
         if gdal.GetDriverByName("HDF5") is None:
@@ -34,12 +36,9 @@ class Hdf5:
 
     def names(self, group: str) -> list[str]:
         """The arrays in a group; none if the group is absent."""
-        found = self._root
-        for part in filter(None, group.split("/")):
-            if part not in (found.GetGroupNames() or []):
-                return []
-            found = found.OpenGroup(part)
-        return found.GetMDArrayNames() or []
+        if group not in self._names:
+            self._names[group] = self._list(group)
+        return self._names[group]
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(dimension.GetSize() for dimension in self._open(name).GetDimensions())
@@ -67,13 +66,23 @@ class Hdf5:
 
     def source(self, name: str, band: int = 1) -> Source:
         self._open(name)
-        return Source(self.path, band, 'HDF5:"{}"://' + name.lstrip("/"))
+        return Source(self.path, band, 'HDF5:"{}"://' + name)
+
+    def _list(self, group: str) -> list[str]:
+        found = self._root
+        for part in filter(None, group.split("/")):
+            if part not in (found.GetGroupNames() or []):
+                return []
+            found = found.OpenGroup(part)
+        return found.GetMDArrayNames() or []
 
     def _open(self, name: str) -> Any:
         if name not in self:
             raise KeyError(name)
         try:
-            return self._root.OpenMDArrayFromFullname("/" + name.lstrip("/"))
+            if name not in self._arrays:
+                self._arrays[name] = self._root.OpenMDArrayFromFullname("/" + name)
+            return self._arrays[name]
         except RuntimeError as error:
             raise UserError(f"This GDAL cannot read {name} in {self.path} ({error}).") from error
 
