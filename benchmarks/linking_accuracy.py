@@ -18,7 +18,7 @@ _SIZES = (30, 5), (30, 11), (120, 11)  # dates, and the window's side
 
 
 def measure(bench: Bench) -> None:
-    count = 50 if bench.quick else 2000
+    count = 50 if bench.quick else 1000
     for dates, side in _SIZES:
         centres = Centres.grid(range(side // 2, side, side), range(side // 2, side * count, side))
         for name, coherence in example_coherences(dates).items():

@@ -1,4 +1,7 @@
-"""Neighbour selection and phase linking beside dolphin, and how their cost grows with dates."""
+"""Neighbour selection and phase linking beside dolphin, and how their cost grows with dates.
+
+Each tool runs at its own default significance. Compilation and files are timed for neither.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..algorithms.core.centres import Centres
-from ..algorithms.core.linking import link_phases
+from ..algorithms.core.linking import default_significance, link_phases
 from ..algorithms.core.neighbours import NeighbourSelector, NeighbourTest
 from ..algorithms.simulation.coherent_field import (
     cramer_rao_bound,
@@ -22,7 +25,6 @@ from .peak import peak_flops
 
 _SIDE = 11
 _HALO = _SIDE // 2
-_SIGNIFICANCE = 0.001  # the default of both tools
 _STRIP_ROWS = 32
 _DOLPHIN = "dolphin==0.42.9"
 
@@ -38,12 +40,13 @@ def _coherence(dates: int) -> np.ndarray:
 
 def _link(bench: Bench, samples: np.ndarray, test: str) -> tuple[np.ndarray, np.ndarray]:
     """Phasors and looks at every pixel, strip by strip on the bench's threads."""
-    _, rows, columns = samples.shape
+    dates, rows, columns = samples.shape
+    rule = NeighbourTest(test, default_significance(test, dates))
 
     def link_strip(top: int) -> tuple[np.ndarray, np.ndarray]:
         first, stop = max(top - _HALO, 0), min(top + _STRIP_ROWS, rows)
         block, window = samples[:, first : stop + _HALO], (_SIDE, _SIDE)
-        selector = NeighbourSelector(np.abs(block), window, NeighbourTest(test, _SIGNIFICANCE))
+        selector = NeighbourSelector(np.abs(block), window, rule)
         centres = Centres.grid(range(top - first, stop - first), range(columns))
         linked = link_phases(block, centres, window, selector)
         return linked.phasors, linked.looks
@@ -87,7 +90,7 @@ def _dolphin(bench: Bench, samples: np.ndarray) -> tuple[Measured, np.ndarray]:
     source, target = bench.folder / "field.npy", bench.folder / "dolphin.npy"
     np.save(source, samples)
     script = Path(__file__).with_name("peers") / "dolphin_linking.py"
-    arguments = [python, script, source, target, _HALO, _SIGNIFICANCE]
+    arguments = [python, script, source, target, _HALO]
     measured = bench.command(arguments, bench.peer_environment())
     return replace(measured, seconds=float(measured.output.split()[-1])), np.load(target)
 
@@ -97,8 +100,8 @@ def _growth_with_dates(bench: Bench) -> None:
     seconds = {}
     for dates in (50, 200, 300):
         samples, phases = simulate_field(_coherence(dates), (side, side))
-        error = phase_error(_link(bench, samples, "ks")[0][:, _HALO:-_HALO, _HALO:-_HALO], phases)
-        measured = bench.call(partial(_link, bench, samples, "ks"))
+        error = phase_error(_link(bench, samples, "lr")[0][:, _HALO:-_HALO, _HALO:-_HALO], phases)
+        measured = bench.call(partial(_link, bench, samples, "lr"))
         seconds[dates] = measured.seconds
         note = f"{seconds[dates] / seconds[50]:.1f} × the time of 50; phase error {error:.3f} rad"
         bench.record(f"Neighbours and EMI, {dates} dates", "SAR Strata", measured, side**2, note)

@@ -95,6 +95,16 @@ def link_phases(
     return LinkedPhases(phasors.reshape(len(samples), *centres.shape), quality, looks, membership)
 
 
+def default_significance(test: str, dates: int) -> float:
+    """The significance for a neighbour test on ground that is coherent over time.
+
+    Its dates are far from independent, so more of them tell little more about its brightness.
+    Up to 30 dates, this keeps the likelihood ratio accepting differences of about 5 dB.
+    The rank tests would go blind at so low a level.
+    """
+    return min(0.01, max(10 ** (-dates / 5), 1e-6 if test == "lr" else 1e-3))
+
+
 def ministack_edges(dates: int, size: int) -> np.ndarray:
     """The first date of each ministack, then `dates`: as few and as even as `size` allows."""
     if dates < 2 or size < SMALLEST_MINISTACK:

@@ -6,14 +6,13 @@ from collections import Counter
 
 import numpy as np
 
-from ..core.linking import Estimator
+from ..core.linking import Estimator, default_significance
 from ..core.neighbours import NeighbourTest
 from ..errors import UserError
 from ..io.stack import Stack
 from .specs.linking_options import LinkingOptions
 
 _LARGEST_WINDOW = 2500  # pixels
-_FEWEST_DATES_FOR_RANKS = 15  # below this they miss even a large difference in brightness
 
 
 def dated_series(stack: Stack, polarisation: str | None, fewest: int, purpose: str) -> Stack:
@@ -49,9 +48,8 @@ def check_window_size(window: tuple[int, int]) -> None:
 
 
 def neighbour_test(options: LinkingOptions, dates: int) -> NeighbourTest:
-    automatic = "ks" if dates >= _FEWEST_DATES_FOR_RANKS else "lr"
-    test = automatic if options.neighbour_test == "auto" else options.neighbour_test
-    return NeighbourTest(test, options.significance, options.connected)
+    significance = options.significance or default_significance(options.neighbour_test, dates)
+    return NeighbourTest(options.neighbour_test, significance, options.connected)
 
 
 def estimator(options: LinkingOptions) -> Estimator:

@@ -25,6 +25,7 @@ from .stack_output import StackOutput
 _FEWEST_DATES = 3
 _BYTES_PER_SAMPLE = 48
 _GOOD_QUALITY = 0.7
+_SMALLEST_DEFAULT_SIDE = 5  # pixels, however large they are
 _QUALITY_BANDS = (
     Band("Temporal coherence"),
     Band("Neighbours", "pixels"),
@@ -80,6 +81,8 @@ def _plan(
     stack: Stack, spacing: tuple[float, float], options: PhaseLinkingOptions, run: Run
 ) -> LinkingPlan:
     window = choose_window(spacing, options.window)
+    if options.window is None and window[0] * window[1] < _SMALLEST_DEFAULT_SIDE**2:
+        window = max(window[0], _SMALLEST_DEFAULT_SIDE), max(window[1], _SMALLEST_DEFAULT_SIDE)
     check_window_size(window)
     if window[0] * window[1] < options.min_neighbours:
         raise UserError(
@@ -125,7 +128,13 @@ def _summarise(stack: Stack, counts: np.ndarray, run: Run) -> None:
         f"{good / present:.0%} of the pixels have a temporal coherence of {_GOOD_QUALITY} or "
         f"more, and {kept_own / present:.1%} kept their own phase."
     )
-    if not good:
+    if kept_own > present / 2:
+        run.warn(
+            "Most pixels kept their own phase, so little has changed. If the amplitudes were "
+            "equalised or averaged, set the amplitude dispersion of points to 0; otherwise "
+            "choose a larger neighbourhood."
+        )
+    elif not good:
         run.warn(
             "No pixel is coherent, so the linked phase is noise. The ground may be vegetated, "
             "or the images not coregistered."

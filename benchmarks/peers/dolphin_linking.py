@@ -1,4 +1,4 @@
-"""Run in dolphin's environment: SAMPLES.npy PHASORS.npy HALF_WINDOW SIGNIFICANCE.
+"""Run in dolphin's environment: SAMPLES.npy PHASORS.npy HALF_WINDOW.
 
 Prints the seconds of the second run, so that compilation is not counted.
 """
@@ -13,11 +13,11 @@ from dolphin import HalfWindow, shp
 from dolphin.phase_link import run_phase_linking
 
 
-def link(samples: np.ndarray, half: int, significance: float) -> np.ndarray:
+def link(samples: np.ndarray, half: int) -> np.ndarray:
     amplitudes = np.abs(samples)
     neighbours = shp.estimate_neighbors(
         halfwin_rowcol=(half, half),
-        alpha=significance,
+        alpha=0.001,  # the default of its workflow
         mean=amplitudes.mean(axis=0),
         var=amplitudes.var(axis=0),
         nslc=len(samples),
@@ -28,7 +28,7 @@ def link(samples: np.ndarray, half: int, significance: float) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    arguments = np.load(sys.argv[1]), int(sys.argv[3]), float(sys.argv[4])
+    arguments = np.load(sys.argv[1]), int(sys.argv[3])
     np.save(sys.argv[2], link(*arguments))
     start = time.perf_counter()
     link(*arguments)

@@ -143,6 +143,18 @@ def test_noise_and_a_blind_test_are_warned_of(tmp_path):
     assert "accepts every neighbour" in link(tmp_path, stack, neighbour_test="ks")[2].warnings
 
 
+def test_large_pixels_of_equalised_amplitude_are_warned_of_and_can_be_linked(tmp_path, scene):
+    samples = np.exp(1j * np.angle(scene.slc[:20, :20, :20])).astype(np.complex64)
+    grid = replace(
+        open_stack(save_stack(tmp_path, samples)).geometry, transform=(5e5, 90, 0, 4e6, 0, -90)
+    )
+    stack = save_stack(tmp_path, samples, geometry=grid)
+    assert "Most pixels kept their own phase" in link(tmp_path, stack)[2].warnings
+    _, (_, looks, _, kept_own), _ = link(tmp_path, stack, ps_dispersion=0)
+    assert looks.max() == 25
+    assert not kept_own.any()
+
+
 def with_an_empty_date():
     samples = complex_noise(5, 16, 16)
     samples[2] = 0

@@ -24,21 +24,17 @@ class LinkingOptions:
     neighbour_test: str = declare.choice(
         "Test for similar neighbours",
         "How the amplitude histories of two pixels are compared. The likelihood ratio compares "
-        "mean brightness only, but needs fewer dates. 'Automatic' takes it with under 15 dates, "
-        "and Kolmogorov–Smirnov otherwise.",
-        {
-            "auto": "Automatic",
-            "ks": "Kolmogorov–Smirnov",
-            "ad": "Anderson–Darling",
-            "lr": "Likelihood ratio",
-        },
+        "mean brightness, and tells most from few dates. The others assume no distribution, and "
+        "are less upset by one odd date.",
+        {"ks": "Kolmogorov–Smirnov", "ad": "Anderson–Darling", "lr": "Likelihood ratio"},
+        default="lr",
         advanced=True,
     )
-    significance: float = declare.number(
+    significance: float | None = declare.number(
         "Significance of the test",
         "The share of truly similar pixels that is rejected if dates are independent. Coherent "
-        "ground loses more, so keep it low. Higher gives sharper edges and noisier phase.",
-        0.001,
+        "ground loses more, so by default it falls from 0.01 as dates are added. Higher gives "
+        "sharper edges and noisier phase.",
         minimum=0.000001,
         maximum=0.5,
         advanced=True,
