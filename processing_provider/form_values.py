@@ -9,6 +9,7 @@ from qgis.PyQt.QtCore import QVariant
 
 from ..algorithms.errors import UserError
 from ..algorithms.workflows.options import Kind, Option
+from .raster_inputs import names_a_file
 
 _GETTERS = {
     Kind.ATTRIBUTE: "parameterAsString",
@@ -47,6 +48,8 @@ class Form:
         return getattr(self._algorithm, getter)(self._parameters, option.key, self._context)
 
     def _raster(self, option: Option) -> str:
+        if names_a_file(self._parameters[option.key], self._context):
+            return self._parameters[option.key]
         layer = self._get("parameterAsRasterLayer", option)
         # What QGIS cannot open goes on as a name, so that the worker can say why.
         return _raster_file(layer) if layer else self._get("parameterAsString", option)
@@ -56,6 +59,9 @@ class Form:
         names = []
         # One at a time, because QGIS silently drops what it cannot open.
         for item in given if isinstance(given, list) else [given]:
+            if names_a_file(item, self._context):
+                names.append(item)
+                continue
             one = {option.key: item}
             layers = self._algorithm.parameterAsLayerList(one, option.key, self._context)
             names += [_raster_file(layer) for layer in layers] or [str(item)]

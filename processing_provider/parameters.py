@@ -10,6 +10,7 @@ from qgis import core
 from ..algorithms.workflows.catalogue import Result
 from ..algorithms.workflows.options import Kind, Option
 from ..ui.resources import tr
+from .raster_inputs import RasterParameter, RastersParameter
 
 _SOURCE = core.QgsProcessing.SourceType
 _SHAPES = {
@@ -19,7 +20,7 @@ _SHAPES = {
     "table": _SOURCE.TypeVector,
 }
 _PLAIN = {
-    Kind.RASTER: core.QgsProcessingParameterRasterLayer,
+    Kind.RASTER: RasterParameter,
     Kind.FLAG: core.QgsProcessingParameterBoolean,
     Kind.TEXT: core.QgsProcessingParameterString,
     Kind.POINT: core.QgsProcessingParameterPoint,
@@ -66,7 +67,7 @@ def _input(option: Option, label: str) -> Any:
     if kind in _PLAIN:
         return _PLAIN[kind](key, label, defaultValue=option.default)
     if kind is Kind.RASTERS:
-        return core.QgsProcessingParameterMultipleLayers(key, label, _SOURCE.TypeRaster)
+        return RastersParameter(key, label, _SOURCE.TypeRaster)
     if kind is Kind.VECTOR:
         shapes = [_SHAPES[shape] for shape in option.shapes] or [_SOURCE.TypeVectorAnyGeometry]
         return core.QgsProcessingParameterFeatureSource(key, label, shapes)
