@@ -13,6 +13,7 @@ from .datasets import Window, open_raster, read_raster, shape_of
 from .virtual import describe_source, source_from_description
 
 _STRIP_SAMPLES = 4_000_000
+_WIDEST_GAP = 256  # unwanted rows that are cheaper to read than to skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +118,9 @@ class Field:
         if not isinstance(self.values, Source):
             return np.asarray(self.values)[wanted, columns].astype(float)
         strip = (wanted - wanted[0]) // max(1, _STRIP_SAMPLES // (columns.stop - columns.start))
+        breaks = (np.diff(strip) > 0) | (np.diff(wanted) > _WIDEST_GAP)
         parts = []
-        for rows in np.split(wanted, np.flatnonzero(np.diff(strip)) + 1):
+        for rows in np.split(wanted, np.flatnonzero(breaks) + 1):
             window = slice(rows[0], rows[-1] + 1), columns
             parts.append(read_raster(self.values, window, [self.values.band], float)[0])
             if len(rows) < len(parts[-1]):

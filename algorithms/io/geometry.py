@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,10 @@ class Geometry:
 
     def centre(self) -> tuple[float, float]:
         """Longitude and latitude of the middle of the geolocated part."""
+        return self._centre
+
+    @cached_property
+    def _centre(self) -> tuple[float, float]:
         longitude, latitude = self.coordinates(*self.lattice(), WGS84)
         known = np.isfinite(longitude)
         if not self.geolocated or not known.any():
@@ -105,12 +110,12 @@ class Geometry:
         """Typical metres on the ground from one row, and from one column, to the next."""
         if not self.geolocated:
             return self.spacing
-        return self._ground_step(0)[0], self._ground_step(1)[0]
+        return self._ground_steps[0][0], self._ground_steps[1][0]
 
     def look_azimuth(self) -> float | None:
         """The direction from the sensor to the scene, clockwise from north."""
         if self.geolocated and not self.on_map_grid:
-            return self._ground_step(1)[1]
+            return self._ground_steps[1][1]
         if self.heading is None:
             return None
         return (self.heading + (90 if self.looks_right else -90)) % 360
@@ -145,9 +150,13 @@ class Geometry:
             changes["spacing"] = self.spacing[0] * step[0], self.spacing[1] * step[1]
         return replace(self, shape=shape, **changes)
 
+    @cached_property
+    def _ground_steps(self) -> list[tuple[float, float]]:
+        self.centre()  # explains a geolocation that is all nodata
+        return [self._ground_step(axis) for axis in (0, 1)]
+
     def _ground_step(self, axis: int) -> tuple[float, float]:
         """Length and azimuth of one pixel step, over spans long enough to average out hills."""
-        self.centre()
         rows, columns = self.lattice()
         span = max(1, self.shape[axis] // 16)
         starts = [rows, columns]
