@@ -144,10 +144,10 @@ def test_sampling_kernel_equals_plain_interpolation_and_means():
     image = rng.random((30, 30), np.float32)
     result = np.empty((9, 9), np.float32)
     lookup = rng.uniform(0, 29, (2, 9, 9))
-    sample_boxes(image, lookup, 1.0, 1.0, result)
+    sample_boxes(image, lookup, np.ones(2), False, result)
     assert np.allclose(result, ndimage.map_coordinates(image, lookup, order=1), atol=1e-6)
     rows, columns = rng.integers(3, 27, (2, 9, 9))
-    sample_boxes(image, np.array([rows, columns], float), 3.0, 5.0, result)
+    sample_boxes(image, np.array([rows, columns], float), np.array([3.0, 5.0]), False, result)
     assert np.allclose(result, ndimage.uniform_filter(image, (3, 5))[rows, columns], atol=1e-6)
 
 
