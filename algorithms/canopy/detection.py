@@ -25,7 +25,7 @@ class Looks(NamedTuple):
     """The mean of the two images; NaN where there are no data."""
     interferogram: np.ndarray
     kz: np.ndarray
-    count: float
+    per_cell: float
     """Independent looks in each."""
 
 
@@ -107,9 +107,9 @@ def _candidates(
     looks: Looks, valid: np.ndarray, template: Template, wishart: bool, least_score: float
 ) -> Detections:
     if wishart:
-        score = looks.count * wishart_score(looks.intensity, looks.interferogram, template)
+        score = looks.per_cell * wishart_score(looks.intensity, looks.interferogram, template)
     else:
-        score = looks.count * intensity_score(looks.intensity, template)
+        score = looks.per_cell * intensity_score(looks.intensity, template)
     complete = _correlate(valid.astype(float), template.region) > template.region.sum() - 0.5
     peaks = complete & (score > least_score) & (score == ndimage.maximum_filter(score, 3))
     rows, columns = np.nonzero(peaks)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .layer_models import LayerModel, VolumeModel
+from .layer_models import LayerModel, Model, VolumeModel
 
 _SHARES = np.arange(0.2, 0.955, 0.01)
 _THICKNESS_STEP = 1.0
@@ -27,22 +27,23 @@ class Observations(NamedTuple):
     def subset(self, chosen: np.ndarray | slice) -> Observations:
         return Observations(*(values[chosen] for values in self))
 
-    def errors(self, model: LayerModel | VolumeModel) -> np.ndarray:
-        if isinstance(model, VolumeModel):
-            return model.height(self.coherence, self.kz) - self.reference
-        return self.phase_height + model.shift(self.coherence, self.kz) - self.reference
+    def errors(self, model: Model) -> np.ndarray:
+        return model.top(self.phase_height, self.coherence, self.kz) - self.reference
 
 
 def fit_layer_model(observations: Observations, fit_thickness: bool) -> LayerModel:
-    """The share, and the thickness if asked, with the least squared error of the top."""
+    """The share, and the thickness if asked, with the least absolute error of the top.
+
+    Squared errors would let forest edges, where the ground outshines the crown, raise every top.
+    """
     few = observations.subset(slice(None, None, -(-observations.kz.size // _MOST_SAMPLES)))
     thicknesses = np.arange(0, _THICKEST, _THICKNESS_STEP) if fit_thickness else [0.0]
     models = [LayerModel(round(float(a), 2), float(d)) for a in _SHARES for d in thicknesses]
     usable = [m for m in models if m.solvable(few.coherence, few.kz).mean() >= _SOLVABLE_SHARE]
-    return min(usable, key=lambda model: float(np.mean(few.errors(model) ** 2)))
+    return min(usable, key=lambda model: float(np.mean(np.abs(few.errors(model)))))
 
 
 def fit_volume_model(observations: Observations) -> VolumeModel:
-    """The scale that leaves the heights without bias."""
-    depth = VolumeModel().height(observations.coherence, observations.kz)
-    return VolumeModel(float(observations.reference.mean() / max(depth.mean(), 1e-3)))
+    """The scale that matches the medians, which forest edges and shadows hardly move."""
+    depth = VolumeModel().shift(observations.coherence, observations.kz)
+    return VolumeModel(float(np.median(observations.reference) / max(np.median(depth), 1e-3)))

@@ -6,6 +6,7 @@ After Varekamp (2001). `kz` is in rad/m, of either sign; lengths are in metres.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,11 @@ class LayerModel:
     """Share of the backscatter that comes from the crown."""
     thickness: float = 0.0
     """Of each layer. 0 is the asymmetric delta model, and more the asymmetric rectangular."""
+    lift_share: ClassVar[float] = 1.0
+    """The share of the top's height by which a pixel is laid over."""
+
+    def top(self, phase_height: np.ndarray, coherence: ArrayLike, kz: ArrayLike) -> np.ndarray:
+        return phase_height + self.shift(coherence, kz)
 
     def solvable(self, coherence: ArrayLike, kz: ArrayLike) -> np.ndarray:
         """Whether some separation of the layers gives this coherence."""
@@ -67,8 +73,18 @@ class VolumeModel:
 
     scale: float = 1.0
     """Makes up for extinction and ground return, where reference heights allow."""
+    lift_share: ClassVar[float] = 0.5
 
-    def height(self, coherence: ArrayLike, kz: ArrayLike) -> np.ndarray:
-        """On the main lobe of the sinc."""
+    def top(self, _phase_height: np.ndarray, coherence: ArrayLike, kz: ArrayLike) -> np.ndarray:
+        return self.shift(coherence, kz)
+
+    def solvable(self, coherence: ArrayLike, _kz: ArrayLike) -> np.ndarray:
+        return np.isfinite(coherence)
+
+    def shift(self, coherence: ArrayLike, kz: ArrayLike) -> np.ndarray:
+        """From the ground to the top: the depth on the main lobe of the sinc."""
         phase = np.linspace(2 * np.pi, 0, 1025)
         return self.scale * np.interp(coherence, layer_coherence(phase, 1.0), phase) / np.abs(kz)
+
+
+Model = Union[LayerModel, VolumeModel]

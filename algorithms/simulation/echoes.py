@@ -30,11 +30,11 @@ class EchoSummer:
 
         The scatterers' heights are relative to the reference surface.
         """
-        out = np.zeros((kz.shape[1], kz.shape[0], self._mixing.shape[1]), np.complex64)
+        white = np.zeros((kz.shape[1], kz.shape[0], 3, 3), np.complex64)
         draws = random.integers(2 ** (3 * _BITS), size=(len(scatterers), len(kz)))
         turns = np.ascontiguousarray(kz.T, np.float64) * (_SIZE / (2 * np.pi))
-        _sum(scatterers, turns, draws, self._mixing, self._memory, _tables(), out)
-        return out.transpose(1, 2, 0)
+        _sum(scatterers, turns, draws, self._memory, _tables(), white)
+        return np.tensordot(white, self._mixing, ([2, 3], [0, 2])).transpose(1, 2, 0)
 
 
 @cache
@@ -51,12 +51,14 @@ def _sum(
     scatterers: np.ndarray,
     turns: np.ndarray,
     draws: np.ndarray,
-    mixing: np.ndarray,
     memory: np.ndarray,
     tables: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Amplitudes follow a first-order recursion, which has the covariance of Brownian motion."""
+    """Add three white channels per mechanism to `out` (column, track, mechanism, channel).
+
+    Amplitudes follow a first-order recursion, which has the covariance of Brownian motion.
+    """
     renewal = np.sqrt(np.float32(1) - memory * memory)
     for index in range(len(scatterers)):
         column, mechanism = int(scatterers[index, COLUMN]), int(scatterers[index, MECHANISM])
@@ -71,9 +73,6 @@ def _sum(
             keep, fresh = memory[mechanism], amplitude * renewal[mechanism]
             turn = int(np.floor(turns[column, track] * scatterers[index, HEIGHT] + 0.5))
             phasor = tables[1, turn & _MASK]
-            for channel in range(mixing.shape[1]):
-                out[column, track, channel] += phasor * (
-                    mixing[mechanism, channel, 0] * first
-                    + mixing[mechanism, channel, 1] * second
-                    + mixing[mechanism, channel, 2] * third
-                )
+            out[column, track, mechanism, 0] += phasor * first
+            out[column, track, mechanism, 1] += phasor * second
+            out[column, track, mechanism, 2] += phasor * third

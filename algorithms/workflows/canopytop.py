@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Union
+from typing import Any
 
 import numpy as np
 
 from ..canopy.fitting import Observations, fit_layer_model, fit_volume_model
 from ..canopy.interferometry import wrapped_height
-from ..canopy.layer_models import LayerModel, VolumeModel
+from ..canopy.layer_models import LayerModel, Model, VolumeModel
 from ..canopy.placement import spread
 from ..engine.blocks import Block
 from ..engine.run import Run
@@ -20,10 +20,8 @@ from ..io.raster import Band, Layout
 from .outputs import RasterOutput
 from .pair import Pair, open_pair, require_height_sensitivity
 from .pair_heights import Layover, MeasuredPair, measure_pair, scratch_layout
-from .pair_reference import TALLEST_TREE, observe, open_reference
+from .pair_reference import TALLEST_TREE, Reference, observe, open_reference
 from .specs.canopytop import CanopyTopOptions
-
-Model = Union[LayerModel, VolumeModel]
 
 _BANDS = Band("Canopy top height", "m"), Band("Height from coherence", "m"), Band("Coherence")
 # A volume is a stand, not a crown: its window must hold gaps as well as trees.
@@ -42,24 +40,13 @@ def canopytop(options: CanopyTopOptions, run: Run) -> dict[str, float]:
     reference = open_reference(options, pair.geometry)
     output = RasterOutput(run, options.output, Layout(pair.geometry, _BANDS), options)
     run.require(output.disk_bytes + scratch_layout(pair).bytes)
-    measured = measure_pair(pair, options.least_coherence, run, until=0.4)
+    measured = _measure(pair, options, run)
 
     model, results = _stated_model(options), {}
     if reference:
-        observations, places = observe(reference, measured, layover, options.model == "volume", run)
-        if places.shape[1] < _FEWEST_REFERENCES:
-            raise UserError(
-                f"Only {places.shape[1]} heights of {reference.name} fall on coherent pixels of "
-                f"{pair.stack.name}, and {_FEWEST_REFERENCES} are needed. Check that they overlap, "
-                "and that the heights are metres above the ground."
-            )
-        split = split_blocks(places[0], places[1], _BLOCK_METRES)
-        blocks = FittedBlocks(reference.name, pair.geometry.metric_crs(), *split)
-        fitted = blocks.contains(*places)
+        model, blocks, results = _calibrate(reference, measured, layover, options, run)
         if options.model != "simple":
-            model = _fit(observations.subset(fitted), options.model)
             output.metadata[METADATA_KEY] = blocks.to_json()
-        results = _report(observations, fitted, model, run)
     parameters = {name.upper(): value for name, value in asdict(model).items()}
     run.log(", ".join(f"{name} = {value:.3g}" for name, value in parameters.items()) + ".")
     with output:
@@ -82,6 +69,15 @@ def _check_pair(pair: Pair, run: Run) -> None:
         )
 
 
+def _measure(pair: Pair, options: CanopyTopOptions, run: Run) -> MeasuredPair:
+    """Coherence lost to noise would be taken for height, most of all at the edges of shadows."""
+    measured = measure_pair(replace(pair, noise_power=0), options.least_coherence, run, until=0.4)
+    if pair.noise_power or measured.shadow_level is None:
+        return replace(measured, noise_power=pair.noise_power)
+    run.log(f"Noise floor of {measured.shadow_level:.1f} dB, measured in shadows and on water.")
+    return replace(measured, noise_power=10 ** (measured.shadow_level / 10))
+
+
 def _stated_model(options: CanopyTopOptions) -> Model:
     models: dict[str, Model] = {
         "simple": LayerModel(),
@@ -92,7 +88,35 @@ def _stated_model(options: CanopyTopOptions) -> Model:
     return models[options.model]
 
 
+def _calibrate(
+    reference: Reference,
+    measured: MeasuredPair,
+    layover: Layover,
+    options: CanopyTopOptions,
+    run: Run,
+) -> tuple[Model, FittedBlocks, dict[str, float]]:
+    """The model decides where a pixel lands and so what it is compared with: hence two passes."""
+    model = _stated_model(options)
+    blocks: Any = None
+    for _ in range(2):
+        observations, places = observe(reference, measured, layover, model, run)
+        if blocks is None and places.size:
+            split = split_blocks(places[0], places[1], _BLOCK_METRES)
+            blocks = FittedBlocks(reference.name, layover.crs, *split)
+        fitted = blocks.contains(*places) if blocks else np.zeros(0, bool)
+        if blocks is None or fitted.sum() < _FEWEST_REFERENCES:
+            raise UserError(
+                f"Only {fitted.sum()} heights of {reference.name} fall on coherent pixels of "
+                f"{options.input.name}, and {_FEWEST_REFERENCES} are needed. Check that they "
+                "overlap, and that the heights are metres above the ground."
+            )
+        model = _fit(observations.subset(fitted), options.model)
+    return model, blocks, _report(observations, fitted, model, run)
+
+
 def _fit(observations: Observations, name: str) -> Model:
+    if name == "simple":
+        return LayerModel()
     if name == "volume":
         return fit_volume_model(observations)
     return fit_layer_model(observations, fit_thickness=name == "rectangular")
@@ -115,6 +139,8 @@ def _write_tops(task: partial, layover: Layover, output: RasterOutput, run: Run)
         output.write(block.core, found["bands"])
         counts += found["counts"]
     solved, coherent = counts
+    if not coherent:
+        raise UserError("Every pixel is within 10 dB of the noise floor. Check its value and unit.")
     if solved < 0.8 * coherent:
         run.warn(
             f"The model has no solution for {1 - solved / coherent:.0%} of the coherent pixels, "
@@ -126,18 +152,13 @@ def _tops(
     measured: MeasuredPair, layover: Layover, model: Model, block: Block
 ) -> dict[str, np.ndarray]:
     found, ground = measured.read(block.window), layover.ground(block.window)
-    if isinstance(model, VolumeModel):
-        top = shift = model.height(found.coherence, found.kz)
-    else:
-        shift = model.shift(found.coherence, found.kz)
-        top = wrapped_height(found.phase, found.kz) + shift
-        top[~model.solvable(found.coherence, found.kz)] = np.nan
-    top = np.where(np.abs(top) <= TALLEST_TREE, top, np.nan)
+    shift = model.shift(found.coherence, found.kz)
+    top = model.top(wrapped_height(found.phase, found.kz), found.coherence, found.kz)
+    solved = model.solvable(found.coherence, found.kz) & (np.abs(top) <= TALLEST_TREE)
+    top = np.where(solved, top, np.nan)
     counts = [np.isfinite(block.crop(plane)).sum() for plane in (top, found.coherence)]
-    if isinstance(model, VolumeModel):
-        rows, columns = ground.positions(top / 2)
-    else:
-        rows, columns = ground.positions(top)
+    rows, columns = ground.positions(model.lift_share * top)
+    if isinstance(model, LayerModel):
         top = top + ground.fall(rows, columns)
     bands = spread(rows, columns, np.array([top, shift, found.coherence]))
     return {"bands": block.crop(bands).astype(np.float32), "counts": np.array(counts)}

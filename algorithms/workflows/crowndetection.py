@@ -73,7 +73,7 @@ def crowndetection(options: CrownDetectionOptions, run: Run) -> dict[str, int]:
         views.append(Crowns(*np.concatenate([tile["crowns"] for _, tile in tiles], axis=1)))
     crowns = views[0]
     if len(views) == 2:
-        crowns = merge_views(*views, (searches[0].look_azimuth, searches[1].look_azimuth))
+        crowns = merge_views(crowns, views[1], (searches[0].look_azimuth, searches[1].look_azimuth))
         run.log(f"{np.sum(crowns.views == 2)} crowns were seen from both directions.")
     run.log(f"{crowns.x.size} crowns.")
     if not crowns.x.size:

@@ -47,7 +47,7 @@ def insarheight(options: InsarHeightOptions, run: Run) -> None:
     pair = open_pair(options.input, options, run, thinned=True)
     require_height_sensitivity(pair.stack, run)
     geometry, reference = pair.geometry, _reference_cell(pair, options)
-    layover = Layover(geometry, None)
+    layover = Layover(geometry)
     if options.undo_layover:
         layover = Layover.of(geometry, pair.stack.name, run)
     bands = _BANDS if geometry.height is not None else _BANDS[:3]

@@ -53,11 +53,14 @@ class CanopyTopOptions(LossOptions):
     )
     reference_chm: Source | None = declare.raster(
         "Reference canopy height",
-        "A LiDAR model in metres, of any part of the scene.",
+        "A LiDAR model in metres, of any part of the scene. Gaps under 2 m are not used.",
         optional=True,
     )
     reference_points: Layer | None = declare.vector(
-        "Reference trees", "Points with a measured height.", shapes=("point",), optional=True
+        "Reference trees",
+        "Points with a measured height, instead of a raster.",
+        shapes=("point",),
+        optional=True,
     )
     height_field: str | None = declare.attribute(
         "Height field", "Of the reference trees, in metres. By default 'height'.",

@@ -68,5 +68,5 @@ class CrownDetectionOptions(PairChoice):
         "Crowns",
         "The top of each crown, with its height above the terrain, its radius, its score, and the "
         "number of views in which it was found.",
-        "height_points",
+        "crowns",
     )

@@ -68,7 +68,8 @@ class LossOptions(PairOptions):
     noise_floor: float | None = declare.number(
         "Noise floor",
         "Removes the loss of coherence to noise. In dB of the images' own intensity: the "
-        "noise-equivalent backscatter if they are calibrated, or else the level of calm water.",
+        "noise-equivalent backscatter if they are calibrated, or else the level of calm water. "
+        "For canopy tops it is otherwise measured in the shadows.",
         minimum=-200,
         maximum=200,
         unit="dB",
