@@ -48,8 +48,7 @@ def link_stack(
     own = present & ((linked.looks < plan.fewest_looks) | _is_steady(sizes, plan.ps_dispersion))
     result = linked.phasors
     result *= sizes
-    points = samples[:, rows[own], columns[own]]
-    result[:, own] = points * np.exp(-1j * np.angle(points[0]))
+    result[:, own] = _against_first_date(samples[:, rows[own], columns[own]])
     nan = np.float32(np.nan)
     return LinkedStack(
         result,
@@ -60,7 +59,16 @@ def link_stack(
     )
 
 
+def _against_first_date(points: np.ndarray) -> np.ndarray:
+    # NumPy's complex product and trigonometry round by an element's place in its array.
+    x, y = points.real.astype(float), points.imag.astype(float)
+    size = np.sqrt(x[0] * x[0] + y[0] * y[0])
+    cosine = np.divide(x[0], size, out=np.ones_like(size), where=size > 0)
+    sine = np.divide(y[0], size, out=np.zeros_like(size), where=size > 0)
+    return (x * cosine + y * sine) + 1j * (y * cosine - x * sine)
+
+
 def _is_steady(amplitudes: np.ndarray, dispersion: float) -> np.ndarray:
     if len(amplitudes) < _FEWEST_DATES_FOR_DISPERSION:
         return np.zeros(amplitudes.shape[1:], bool)
-    return amplitudes.std(axis=0) < dispersion * amplitudes.mean(axis=0)
+    return amplitudes.std(axis=0, dtype=float) < dispersion * amplitudes.mean(axis=0, dtype=float)

@@ -95,6 +95,13 @@ def test_blocks_and_threads_change_nothing(tmp_path, scene, options):
     np.testing.assert_array_equal(pieces[1], whole[1])
 
 
+def test_points_do_not_depend_on_blocks_either(tmp_path, scene):
+    stack = save_stack(tmp_path, scene.slc[:16])
+    whole = link(tmp_path, stack, ONE_BLOCK, "whole", window=45, ps_dispersion=0.5)[0]
+    pieces = link(tmp_path, stack, TINY_BLOCKS, "pieces", window=45, ps_dispersion=0.5)[0]
+    np.testing.assert_array_equal(pieces, whole)
+
+
 def test_a_coarser_output_is_the_same_pixels_in_the_same_places(tmp_path, scene):
     stack = save_stack(tmp_path, scene.slc[:10, :31, :32])
     full = link(tmp_path, stack)[0]
