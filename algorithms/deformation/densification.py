@@ -9,7 +9,6 @@ import numpy as np
 from scipy import ndimage
 
 from . import sidelobes
-from .epochs import mean_phasor
 from .motion import Series
 from .patch import Patch
 from .screens import Screens
@@ -21,8 +20,8 @@ _VOTING_ROUNDS = 3
 _NEIGHBOUR_VOTE = 0.6  # nats that each of eight sure neighbours adds to a pixel's own evidence
 _DOUBT = 1.0  # nats against every pixel: a window of pure noise gives no evidence either way
 _CLEAR_DISPERSION = 0.25
-_OWN_MOTION = 0.15
-_TARGET_COHERENCE = 0.88  # speckle that changes slowly can mimic a less steady target
+_FEW_ALIKE = 0.3  # of the window
+_TARGET_COHERENCE = 0.85
 MARGIN = max(_VOTING_ROUNDS, sidelobes.REACH)
 
 
@@ -49,8 +48,9 @@ def densify(patch: Patch, screens: Screens, settings: Settings) -> Points:
     phase = np.zeros((*shape, settings.epochs.count), np.float32)
     coherence, is_ds = np.zeros(shape, np.float32), np.zeros(shape, bool)
 
+    looks = np.zeros(shape, np.float32)
     if settings.use_ds:
-        is_ds, linked = _field_members(patch, settings)
+        is_ds, linked, looks = _field_members(patch, settings)
         phase[is_ds], coherence[is_ds] = tracker.follow(linked)
         is_ds &= coherence >= threshold
 
@@ -59,11 +59,11 @@ def densify(patch: Patch, screens: Screens, settings: Settings) -> Points:
     tracks = tracker.follow(own)
     stable, is_ps = np.zeros((2, *shape), bool)
     stable[steady] = tracks.coherence >= threshold
-    # A field's phase is the less noisy, unless the pixel is a clear target or moves on its own.
-    apart = tracks.coherence > np.abs(mean_phasor(own - phase[steady])) + _OWN_MOTION
-    clear = patch.dispersion[steady] < _CLEAR_DISPERSION
-    overrides = (clear | apart) & (tracks.coherence > _TARGET_COHERENCE)
-    is_ps[steady] = stable[steady] & (~is_ds[steady] | overrides) & settings.use_ps
+    # A field's phase is the less noisy, unless the pixel is a target that stands out from it.
+    unlike = looks[steady] < _FEW_ALIKE * np.prod(settings.window)
+    distinct = unlike | (patch.dispersion[steady] < _CLEAR_DISPERSION)
+    target = (tracks.coherence > _TARGET_COHERENCE) & ~patch.fading(steady)
+    is_ps[steady] = stable[steady] & (~is_ds[steady] | (distinct & target)) & settings.use_ps
     phase[is_ps], coherence[is_ps] = (values[is_ps[steady]] for values in tracks)
     is_ds &= ~is_ps
     if settings.weed_sidelobes:
@@ -103,7 +103,8 @@ def _series(
             np.float32
         )
     height += grid.sample(screens.ground, pixels)[:, 0]
-    return Series(smooth, grid.sample(screens.filtered, pixels), local), height
+    drift = model.drift_variance(local, is_ds, screens.redness)
+    return Series(smooth, grid.sample(screens.filtered, pixels), local, drift), height
 
 
 def _demodulated(patch: Patch, screens: Screens) -> Patch:
@@ -117,8 +118,8 @@ def _demodulated(patch: Patch, screens: Screens) -> Patch:
     return replace(patch, samples=samples, usable=patch.usable & within_reach)
 
 
-def _field_members(patch: Patch, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """The pixels whose own samples follow the field around them, and that field's phase.
+def _field_members(patch: Patch, settings: Settings) -> tuple[np.ndarray, ...]:
+    """The pixels whose own samples follow the field around them, its phase, and all looks.
 
     A window beside a coherent field links to that field's phase even if its centre is noise.
     So each pixel gives its own evidence, and since fields are contiguous its neighbours vote.
@@ -134,4 +135,6 @@ def _field_members(patch: Patch, settings: Settings) -> tuple[np.ndarray, np.nda
         belief = evidence + ndimage.correlate(np.tanh(belief / 2) * near, ring, mode="constant")
     members = patch.inside() & (belief > 0)
     members[near] &= enough
-    return members, np.ascontiguousarray(linked.phase.T[members[near]])
+    looks = np.zeros(near.shape, np.float32)
+    looks[near] = linked.looks
+    return members, np.ascontiguousarray(linked.phase.T[members[near]]), looks

@@ -11,6 +11,7 @@ from .epochs import Epochs, combine, expand, least_squares
 
 _CLEAR_POWER = 6.0  # against that of the atmosphere; a term this strong counts half
 _DECOYS = 6
+_UNSEEN = 2.0  # a field's whole wander against what shows beside the screen; from simulation
 _LONGEST_MEMORY = 0.8  # correlation from date to date; estimates beyond it are unstable
 
 
@@ -20,6 +21,7 @@ class Series(NamedTuple):
     smooth: np.ndarray  # shared with the surroundings, atmosphere included
     filtered: np.ndarray  # the same without the atmosphere
     local: np.ndarray
+    drift: np.ndarray  # (point,) variance of the velocity from slow noise, (mm/yr)²
 
     def take(self, chosen: np.ndarray) -> Series:
         return Series(*(values[chosen] for values in self))
@@ -71,10 +73,11 @@ class MotionModel:
 
     def describe(self, points: Series, reference: Series, zero_date: int = 0) -> Motion:
         """Motion against `reference`, which holds one series, or one for each point."""
-        smooth, filtered, local = (own - other for own, other in zip(points, reference))
+        smooth, filtered, local = (own - other for own, other in zip(points[:3], reference))
         scale = self.epochs.mm_per_radian
         terms = combine(smooth + local, self._fit)
         residual = smooth + local - expand(terms, self._basis)
+        white = self._white_variance(residual)
         seasonal = np.full(len(terms), np.nan, np.float32)
         if self.epochs.resolves_seasons:
             seasonal = np.hypot(terms[:, 3], terms[:, 4])
@@ -82,7 +85,7 @@ class MotionModel:
         return Motion(
             self.velocity(points.smooth, points.local)
             - self.velocity(reference.smooth, reference.local),
-            np.sqrt(self._rate_variance(residual, local)) * scale,
+            np.sqrt(white + (points.drift + reference.drift) * (white > 0)),
             terms[:, 2] * scale,
             seasonal * scale,
             displacement - displacement[:, [zero_date]],
@@ -103,18 +106,24 @@ class MotionModel:
         size = np.linalg.norm(self._fit[1] * spread) * self.epochs.mm_per_radian
         return found[len(known) :] / spread * size
 
-    def _rate_variance(self, residual: np.ndarray, local: np.ndarray) -> np.ndarray:
-        """White disturbance, plus the drift of the point's own phase, which that would hide."""
-        count, terms = self.epochs.count, len(self._basis)
-        freedom = count - terms - (self.epochs.kz is not None)
-        level = combine(residual**2, 1 / self.variance) / freedom
-        white = level * float(self._fit[1] ** 2 @ self.variance)
-        # A fitted curve would absorb the drift that is being looked for.
-        line = self._basis[:2]
+    def drift_variance(self, local: np.ndarray, is_ds: np.ndarray, redness: float) -> np.ndarray:
+        """(point,) (mm/yr)² that a slow wander of the points' own phase adds to the velocity.
+
+        For a PS it follows from the correlation between dates. A field shares most of its wander
+        with the screen, where it cannot be seen, so the scene's `redness` stands in for that.
+        """
+        count, line = self.epochs.count, self._basis[:2]
         own = local - expand(combine(local, least_squares(line)), line)
         power = np.sum(own**2, axis=1) + 1e-12
         memory = np.sum(own[:, 1:] * own[:, :-1], axis=1) / power
         memory = np.clip(memory + (2 + 4 * memory) / count, 0, _LONGEST_MEMORY)
-        drift = power / (count - 2) * 2 * memory / (1 - memory) * float(np.sum(self._fit[1] ** 2))
+        factor = np.where(is_ds, _UNSEEN * redness, 2 * memory / (1 - memory))
+        sensitivity = float(np.sum(self._fit[1] ** 2)) * self.epochs.mm_per_radian**2
+        return (factor * power / (count - 2) * sensitivity).astype(np.float32)
+
+    def _white_variance(self, residual: np.ndarray) -> np.ndarray:
+        freedom = self.epochs.count - len(self._basis) - (self.epochs.kz is not None)
+        level = combine(residual**2, 1 / self.variance) / freedom
+        sensitivity = float(self._fit[1] ** 2 @ self.variance) * self.epochs.mm_per_radian**2
         # With few dates, two SDs cover 95% only if the SD is that of Student's distribution.
-        return (white + drift) * (1 + 2.5 / freedom)
+        return level * sensitivity * (1 + 2.5 / freedom)

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..core.centres import Centres
-from ..core.linking import Estimator, LinkedPhases, link_phases
+from ..core.linking import LinkedPhases, link_phases
 from ..core.neighbours import NeighbourSelector
 from .settings import Settings
 
-# Rates rest on the longest pairs, which smaller ministacks see only through compressed images.
-_ESTIMATOR = Estimator(ministack=50)
+_FADING_MEMORY = 0.2  # correlation from one date to the next
+_FADING_DISPERSION = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,13 @@ class Patch:
         chosen[tuple(slice(max(0, s.start - margin), s.stop + margin) for s in self.core)] = True
         return chosen & self.usable
 
+    def fading(self, chosen: np.ndarray) -> np.ndarray:
+        """Whether the amplitude wanders slowly, as speckle's does, rather than flickers."""
+        change = np.ascontiguousarray((self.amplitudes[:, chosen] - self.brightness[chosen]).T)
+        memory = np.sum(change[:, 1:] * change[:, :-1], axis=1)
+        wanders = memory > _FADING_MEMORY * np.sum(change**2, axis=1)
+        return wanders & (self.dispersion[chosen] > _FADING_DISPERSION)
+
     def pixels(self, chosen: np.ndarray) -> np.ndarray:
         """(point, 2) rows and columns in the stack."""
         return np.argwhere(chosen) + self.origin
@@ -58,4 +65,6 @@ class Patch:
             self.amplitudes, settings.window, settings.neighbour_test, valid
         )
         centres = Centres.points(*np.nonzero(chosen))
-        return link_phases(self.samples, centres, settings.window, selector, valid, _ESTIMATOR)
+        return link_phases(
+            self.samples, centres, settings.window, selector, valid, settings.estimator
+        )

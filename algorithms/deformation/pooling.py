@@ -46,7 +46,7 @@ def pool_rates(
 ) -> PooledRates:
     """From the rates of the screen at the nodes, and the `local` rates of points against it."""
     noise = np.mean(local[:, 1:] ** 2, axis=1) + 1e-8
-    redness = _redness(local[is_ds, 0], noise[is_ds])
+    redness = measure_redness(local[is_ds])
     for kind in filter(np.any, (is_ds, ~is_ds)):
         noise[kind] += np.median(noise[kind])
     weights = 1 / (noise * np.where(is_ds, redness * _OVERLAP, 1))
@@ -64,18 +64,28 @@ def pool_rates(
     return PooledRates(grid, layers.reshape(len(smooth), -1), redness)
 
 
-def _redness(velocity: np.ndarray, noise: np.ndarray) -> float:
-    """Speckle drifts, so the slowest shape of all takes more of it than the decoys do."""
+def measure_redness(rates: np.ndarray) -> float:
+    """The noise power in the velocity of fields over that in their decoys.
+
+    Speckle drifts, so the slowest shape of all takes more of it than the decoys do.
+    """
+    if not len(rates):
+        return 1.0
+    ratios = rates[:, 0] ** 2 / (np.mean(rates[:, 1:] ** 2, axis=1) + 1e-8)
     median_of_chi_squared = 0.5
-    return float(np.clip(np.median(velocity**2 / noise) / median_of_chi_squared, 1, _MOST_REDNESS))
+    return float(np.clip(np.median(ratios) / median_of_chi_squared, 1, _MOST_REDNESS))
 
 
 def _pool(values: np.ndarray, weight: np.ndarray, redness: float) -> np.ndarray:
     levels = [_local_quadratic(values, weight, scale) for scale in _SCALES]
     velocity = levels[-1][..., 0]
+    speckle = np.inf
     for fine, coarse, scale in zip(levels, levels[1:], _SCALES):
         power = ndimage.gaussian_filter((fine - coarse) ** 2 * weight[..., None], (scale, scale, 0))
-        gain = _gain(power[..., 0], _DETAIL_EXCESS * redness * power[..., 1:].mean(axis=-1))
+        noise = power[..., 1:].mean(axis=-1)
+        # Speckle only falls with scale. What the decoys gain is atmosphere, which is not red.
+        speckle = np.minimum(speckle, noise)
+        gain = _gain(power[..., 0], _DETAIL_EXCESS * (noise + (redness - 1) * speckle))
         velocity = velocity + gain * (fine - coarse)[..., 0]
     return np.dstack([velocity, levels[0][..., 1:]])
 

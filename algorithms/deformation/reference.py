@@ -9,6 +9,8 @@ from .network import Network
 from .screens import Screens
 
 _STILL_SHARE = 0.25
+FIELD_COST = 0.15
+"""Rad² against a DS as reference: it drifts, and shares that drift with its neighbours."""
 
 
 def stillest_point(network: Network, screens: Screens, part: int) -> np.ndarray:
@@ -21,5 +23,7 @@ def stillest_point(network: Network, screens: Screens, part: int) -> np.ndarray:
     series = screens.grid.sample(screens.motion, network.pixels[members])
     still = densest(screens.model.velocity(series), _STILL_SHARE)
     departure = np.var(series[still] - np.median(series[still], axis=0), axis=1)
-    noise = -2 * np.log(network.coherence[members[still]])
+    noise = (
+        -2 * np.log(network.coherence[members[still]]) + FIELD_COST * network.is_ds[members[still]]
+    )
     return network.pixels[members[still[np.argmin(departure + noise)]]]

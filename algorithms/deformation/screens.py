@@ -11,7 +11,7 @@ from .atmosphere import date_variances, find_steps, motion_filter
 from .epochs import densest
 from .motion import MotionModel
 from .network import Network, centred
-from .pooling import PooledRates, pool_rates
+from .pooling import PooledRates, measure_redness, pool_rates
 from .settings import Settings
 from .surface import Grid
 
@@ -31,6 +31,7 @@ class Screens:
     ground: np.ndarray  # (node, 1): the smooth part of the height error, in metres
     model: MotionModel
     steps: list[int]  # the dates before which the ground moved suddenly
+    redness: float  # how much more the rate of fields suffers from speckle than from white noise
     pooled: PooledRates | None
 
 
@@ -67,14 +68,12 @@ def make_screens(
     if settings.filter_days:
         passed = motion_filter(epochs, variance, steps, settings.filter_days)
         filtered = motion @ passed.astype(np.float32)
-    pooled = None
-    if settings.pool_fields and network.is_ds.any():
-        local, _ = epochs.split_height(network.phase - grid.sample(phase, network.pixels))
-        rates = model.rates(np.zeros_like(local), local)
-        pooled = pool_rates(
-            grid, model.rates(motion), network.pixels[own], rates[own], network.is_ds[own]
-        )
-    return Screens(grid, phase, motion, filtered, ground, model, steps, pooled)
+    local, _ = epochs.split_height((network.phase - grid.sample(phase, network.pixels))[own])
+    rates, is_ds, pooled = model.rates(np.zeros_like(local), local), network.is_ds[own], None
+    if settings.pool_fields and is_ds.any():
+        pooled = pool_rates(grid, model.rates(motion), network.pixels[own], rates, is_ds)
+    redness = measure_redness(rates[is_ds])
+    return Screens(grid, phase, motion, filtered, ground, model, steps, redness, pooled)
 
 
 def _ground_and_leak(

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..core.linking import Estimator
 from ..core.neighbours import NeighbourTest
 from .epochs import Epochs
 
-# Fields change slowly, so their amplitudes are far from the independent samples of the tests.
-SIGNIFICANCE = 1e-4
 _WINDOW_PIXELS = 170
 _WIDEST_WINDOW = 300.0  # metres; motion is rarely even over more
 _FEWEST_WINDOW_PIXELS = 25
@@ -25,9 +24,8 @@ class Settings:
     cell: tuple[int, int]  # pixels per cell of the first-order network
     use_ps: bool = True
     use_ds: bool = True
-    neighbour_test: NeighbourTest = field(
-        default_factory=lambda: NeighbourTest(significance=SIGNIFICANCE)
-    )
+    neighbour_test: NeighbourTest = field(default_factory=NeighbourTest)
+    estimator: Estimator = field(default_factory=Estimator)
     fewest_neighbours: int = 15
     largest_dispersion: float = 0.42
     least_coherence: float = 0.7

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from .epochs import Epochs, combine, expand, least_squares, mean_phasor, nearest
 _GRID_STEP = 0.6  # RMS radians between neighbouring trial models
 _FASTEST_TRIAL = 22.0  # rad/yr: 100 mm/yr at C-band. Faster motion is followed date by date.
 _SETTLED = 0.85  # a model this coherent leaves nothing for a search to find
-_FREE_COHERENCE = 0.9  # date-to-date unwrapping slips cycles on anything noisier
+_FREE_AGREEMENT = 0.78  # date-to-date unwrapping slips cycles on anything noisier
 _FREE_MARGIN = 0.05
+_UNDERCOUNT = 2.5  # with few dates the formula misses about this factor of chance peaks
 
 
 class Tracks(NamedTuple):
@@ -36,10 +38,7 @@ class Tracker:
         self._interval = float(np.median(self._steps[0]))
         limits = min(_FASTEST_TRIAL, np.pi / self._interval), largest_height
         self._rates, self._heights = (_Trials(*pair) for pair in zip(self._basis, limits))
-        self._step_heights = _Trials(self._steps[1], largest_height)
-        self._no_rate = _Trials(self._steps[0], 0.0)
-        by_chance = chance_coherence(epochs.count - 1, self._step_heights.extent, 0.0, 1e-5)
-        self._free_threshold = max(_FREE_COHERENCE, np.sqrt(by_chance))
+        self._orders = [_Differences(self._basis[1], order, largest_height) for order in (1, 2)]
 
     def chance_level(self, probability: float) -> float:
         """The coherence that a series of pure noise exceeds with this probability."""
@@ -49,16 +48,13 @@ class Tracker:
     def follow(self, phase: np.ndarray) -> Tracks:
         """Unwrap float32 (point, date) series, each of which may carry any constant."""
         tracks = self._along_line(phase)
-        doubtful = np.flatnonzero(tracks.coherence < 1 - 2 * _FREE_MARGIN)
-        steps = np.diff(phase[doubtful])
-        _, heights, agreement = _best_trial(steps, self._no_rate, self._step_heights)
-        # A step holds the noise of two dates.
-        coherence = np.sqrt(agreement)
-        needed = np.maximum(self._free_threshold, tracks.coherence[doubtful] + _FREE_MARGIN)
-        better = coherence > needed
-        chosen = doubtful[better]
-        tracks.phase[chosen] = self._date_by_date(phase[chosen], heights[better])
-        tracks.coherence[chosen] = coherence[better]
+        for differences in self._orders:
+            doubtful = np.flatnonzero(tracks.coherence < 1 - 2 * _FREE_MARGIN)
+            heights, coherence = differences.search(phase[doubtful])
+            better = coherence > tracks.coherence[doubtful] + _FREE_MARGIN
+            chosen = doubtful[better]
+            tracks.phase[chosen] = self._date_by_date(phase[chosen], heights[better])
+            tracks.coherence[chosen] = coherence[better]
         return tracks
 
     def _along_line(self, phase: np.ndarray) -> Tracks:
@@ -97,7 +93,7 @@ def chance_coherence(count: int, first: float, second: float, probability: float
     rate = count * (concentration * (coherence - 1) - np.log(special.i0e(concentration)))
     sharpness = count * concentration * coherence / 2
     peaks = 1 + (first + second) * np.sqrt(sharpness / np.pi) + first * second * sharpness / np.pi
-    likely = peaks * np.exp(-rate) > probability
+    likely = _UNDERCOUNT * peaks * np.exp(-rate) > probability
     return float(coherence[likely].max(initial=0.0))
 
 
@@ -111,6 +107,24 @@ class _Trials:
         self.values = values[np.argsort(np.abs(values), kind="stable")].astype(np.float32)
         phase = np.outer(pattern, self.values)
         self.phasors = np.array([np.cos(phase), -np.sin(phase)], np.float32)
+
+
+class _Differences:
+    """Judges series by their first or second differences, in which smooth motion vanishes."""
+
+    def __init__(self, height_phase: np.ndarray, order: int, largest_height: float) -> None:
+        pattern = np.diff(height_phase, order)
+        self._order = order
+        self._heights, self._no_rate = _Trials(pattern, largest_height), _Trials(pattern, 0.0)
+        by_chance = chance_coherence(len(pattern), self._heights.extent, 0.0, 1e-5)
+        self._threshold = max(_FREE_AGREEMENT, by_chance)
+
+    def search(self, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best heights, and the coherence of a single date; 0 where it is too low to use."""
+        differences = np.diff(phase, self._order)
+        _, heights, agreement = _best_trial(differences, self._no_rate, self._heights)
+        noise_gain = math.comb(2 * self._order, self._order)
+        return heights, agreement ** (1 / noise_gain) * (agreement > self._threshold)
 
 
 def _best_trial(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -60,7 +61,8 @@ class _Map:
 
     def use_grid(self, grid: Geometry) -> int:
         """Resample to `grid` from now on. Returns the side of the tiles to ask for."""
-        self._geocoder = Geocoder(self.source, Layout(self.geometry, self.bands), grid)
+        bands = [replace(band, sparse=True) for band in self.bands]
+        self._geocoder = Geocoder(self.source, Layout(self.geometry, bands), grid)
         return self._geocoder.tile_side
 
     def view(self, window: Window) -> View:

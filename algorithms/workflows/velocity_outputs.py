@@ -21,12 +21,12 @@ from .velocity_scene import Scene
 
 SIGN = "Line of sight, positive towards the sensor: subsidence is negative"
 _BANDS = {
-    "velocity": Band("velocity", "mm/yr"),
-    "velocity_sd": Band("velocity_sd", "mm/yr"),
-    "coherence": Band("coherence"),
-    "height": Band("dem_error", "m"),
-    "incidence": Band("incidence", "degree"),
-    "part": Band("part", categorical=True),
+    "velocity": Band("velocity", "mm/yr", sparse=True),
+    "velocity_sd": Band("velocity_sd", "mm/yr", sparse=True),
+    "coherence": Band("coherence", sparse=True),
+    "height": Band("dem_error", "m", sparse=True),
+    "incidence": Band("incidence", "degree", sparse=True),
+    "part": Band("part", sparse=True),
 }
 _FIELD_BYTES = 10
 
@@ -49,13 +49,14 @@ class VelocityOutputs:
         if options.points:
             check_field_count(options.points, len(self._columns()))
         dated = [
-            Band(name, "mm", {"DATE": str(date)}) for name, date in zip(self._dates, scene.dates)
+            Band(name, "mm", {"DATE": str(date)}, sparse=True)
+            for name, date in zip(self._dates, scene.dates)
         ]
         self._velocity, self._vertical, self._cube = (
             RasterOutput(run, path, Layout(geometry, bands), options)
             for path, bands in (
                 (options.output, list(_BANDS.values())),
-                (options.vertical, [Band("vertical", "mm/yr")]),
+                (options.vertical, [Band("vertical", "mm/yr", sparse=True)]),
                 (options.displacement, dated),
             )
         )

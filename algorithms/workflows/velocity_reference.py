@@ -10,7 +10,7 @@ import numpy as np
 from ..deformation.densification import Points
 from ..deformation.motion import Series
 from ..deformation.network import Network
-from ..deformation.reference import stillest_point
+from ..deformation.reference import FIELD_COST, stillest_point
 from ..engine.blocks import Block, plan_blocks
 from ..engine.run import Run
 from ..errors import UserError
@@ -62,7 +62,9 @@ def make_datum(reference: Reference, surveyor: Surveyor, network: Network, zero_
     others = [part for part in range(1, count + 1) if part != reference.part]
     labels = np.zeros(count + 1, np.int32)
     labels[[reference.part, *others]] = np.arange(1, count + 1)
-    series = Series(*np.zeros((3, count + 1, network.phase.shape[1]), np.float32))
+    series = Series(
+        *(np.zeros((count + 1, *own.shape[1:]), np.float32) for own in reference.series)
+    )
     for values, own in zip(series, reference.series):
         values[reference.part] = own[0]
     for part in others:
@@ -133,7 +135,7 @@ def _automatic(surveyor: Surveyor, network: Network, run: Run) -> Reference:
         eligible = (points.parts == 1) & np.isfinite(places.x)
         if eligible.any():
             away = np.hypot(*((points.pixels - pixel) / settings.cell).T)
-            cost = -2 * np.log(points.coherence) + 0.05 * away
+            cost = -2 * np.log(points.coherence) + 0.05 * away + FIELD_COST * points.is_ds
             return _at_point(
                 "automatic", int(np.where(eligible, cost, np.inf).argmin()), points, places
             )
@@ -173,6 +175,8 @@ def _mean_within(area: Polygons, window: Window, surveyor: Surveyor, run: Run) -
         *max(found.values(), key=lambda f: sum(r.points for r in f))
     )
     mean = Series(*(np.average(values, axis=0, weights=counts) for values in zip(*series)))
+    windows = 1 + sum(counts) / np.prod(surveyor.settings.window)
+    mean = mean._replace(drift=mean.drift / windows)
     x, y = np.average([xs, ys], axis=1, weights=counts).tolist()
     return Reference("polygon", x, y, int(sum(counts)), parts[0], mean)
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from ..io.stack import Stack
 from ..io.stack_file import open_stack
 from ..io.vectors import Polygons
 from ..paths import Source
+from .linking_setup import dated_series
 from .options import Extent
 from .specs.velocity_map import VelocityMapOptions
 
@@ -133,27 +133,10 @@ def _shares_grid(mask: Source, stack: Stack) -> bool:
 
 
 def _time_series(stack: Stack, polarisation: str | None) -> Stack:
-    stack.require_flattened()
-    counts = Counter(image.polarisation for image in stack.images)
-    usual = max(counts, key=lambda name: (name in ("HH", "VV"), counts[name]))
-    chosen = polarisation.upper() if polarisation else usual
-    if chosen not in counts:
-        raise UserError(
-            f"{stack.name} has no {chosen} images, only {', '.join(sorted(counts)) or 'unnamed'} "
-            "ones. Choose a polarisation that it has, or leave that option empty."
-        )
-    stack = stack.select(i for i, image in enumerate(stack.images) if image.polarisation == chosen)
-    stack.require_images(FEWEST_DATES, "a velocity map")
-    dates = stack.require_dates()
-    repeated, times = Counter(dates).most_common(1)[0]
-    if times > 1:
-        raise UserError(
-            f"{stack.name} has {times} images of {repeated}. Build the stack with one image for "
-            "each date and polarisation."
-        )
+    stack = dated_series(stack, polarisation, FEWEST_DATES, "a velocity map")
     if stack.wavelength is None:
         raise UserError(
             f"{stack.name} has no radar wavelength, which turns phase into millimetres. Run "
             "'Build SAR stack' again and give the wavelength (0.0555 m for Sentinel-1)."
         )
-    return replace(stack, images=tuple(stack.images[i] for i in np.argsort(dates)))
+    return stack

@@ -6,17 +6,16 @@ import re
 
 import numpy as np
 
-from ..core.neighbours import NeighbourTest
 from ..deformation.epochs import Epochs
-from ..deformation.settings import SIGNIFICANCE, Settings, choose_cell, choose_window, supports_ds
+from ..deformation.settings import Settings, choose_cell, choose_window, supports_ds
 from ..engine.run import Run
 from ..errors import UserError
+from .linking_setup import check_window_size, estimator, neighbour_test
 from .specs.velocity_map import VelocityMapOptions
 from .velocity_scene import Scene
 
 _ASSUMED_SPACING = 15.0, 15.0
 _RELIABLE_DATES = 15
-_LARGEST_WINDOW = 2500  # pixels
 _CELLS_PER_ARC = 5
 
 
@@ -37,7 +36,8 @@ def derive_settings(scene: Scene, options: VelocityMapOptions, run: Run) -> Sett
         cell,
         use_ps=options.mode != "ds",
         use_ds=use_ds,
-        neighbour_test=NeighbourTest(options.neighbour_test, SIGNIFICANCE, options.connected),
+        neighbour_test=neighbour_test(options, epochs.count),
+        estimator=estimator(options),
         largest_dispersion=options.max_dispersion,
         least_coherence=options.min_coherence,
         largest_height=options.max_height_error,
@@ -96,18 +96,14 @@ def _epochs(scene: Scene, run: Run) -> Epochs:
 
 def _window_suits_ds(window: tuple[int, int], options: VelocityMapOptions, run: Run) -> bool:
     size = f"{window[0]} × {window[1]} pixels"
-    if window[0] * window[1] > _LARGEST_WINDOW:
-        raise UserError(
-            f"The DS window would be {size}; the limit is {_LARGEST_WINDOW} pixels. "
-            "Choose a smaller one."
-        )
+    check_window_size(window)
     if supports_ds(window):
         run.log(f"DS are linked over similar neighbours within {size}.")
         return True
     if options.mode == "ds" or options.window:
         raise UserError(
-            f"The DS window would be only {size}, too few to link a phase. "
-            "Choose a DS window of at least five pixels' width, or PS only."
+            f"The neighbourhood would be only {size}, too few to link a phase. "
+            "Choose one of at least five pixels' width, or PS only."
         )
     run.log("The pixels are too large to be grouped into DS; each is tested on its own phase.")
     return False

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ...paths import Layer, Source
 from .. import options as declare
 from ..catalogue import Group, Result, algorithm
 from ..options import Extent, Point
+from .linking_options import LinkingOptions
 from .map_options import MapOptions
+
+
+def _linking_default(name: str, default: float) -> Any:
+    """A rate rests on many looks and on the longest pairs more than a linked stack does."""
+    option = LinkingOptions.__dataclass_fields__[name].metadata["option"]
+    return field(default=default, metadata={"option": replace(option, default=default)})
 
 
 @algorithm(
@@ -23,7 +31,7 @@ from .map_options import MapOptions
     ),
 )
 @dataclass(frozen=True)
-class VelocityMapOptions(MapOptions):
+class VelocityMapOptions(LinkingOptions, MapOptions):
     """Measures how fast the ground moves, from a stack of at least 8 dates (20 or more are better).
 
     Points are persistent scatterers (PS), such as buildings and rocks, and distributed
@@ -66,9 +74,6 @@ class VelocityMapOptions(MapOptions):
     extent: Extent | None = declare.extent(
         "Extent", "A rectangle to use as the area of interest.", advanced=True
     )
-    polarisation: str | None = declare.text(
-        "Polarisation", "Such as VV. By default the co-polar one with most dates.", advanced=True
-    )
     reference_date: str | None = declare.text(
         "Date of zero displacement",
         "One of the stack's dates, as YYYY-MM-DD; by default the first. Velocities do not "
@@ -98,26 +103,8 @@ class VelocityMapOptions(MapOptions):
         default=True,
         advanced=True,
     )
-    window: float | None = declare.number(
-        "DS window",
-        "The side of the square searched for similar neighbours. By default it holds about 170 "
-        "pixels and is at most 300 m wide.",
-        minimum=1,
-        maximum=5000,
-        unit="m",
-        advanced=True,
-    )
-    neighbour_test: str = declare.choice(
-        "Test for similar neighbours",
-        "How the amplitude histories of two pixels are compared.",
-        {"ks": "Kolmogorov–Smirnov", "ad": "Anderson–Darling", "lr": "Likelihood ratio"},
-        advanced=True,
-    )
-    connected: bool = declare.flag(
-        "Connected neighbours only",
-        "Use only similar pixels that are joined to the centre by other similar pixels.",
-        advanced=True,
-    )
+    significance: float = _linking_default("significance", 0.0001)
+    ministack: int = _linking_default("ministack", 50)
     pool_fields: bool = declare.flag(
         "Pool the velocities of DS",
         "Where a field's velocity differs from that of its surroundings by no more than its own "
@@ -192,7 +179,7 @@ class VelocityMapOptions(MapOptions):
         by_default=True,
     )
     displacement: Path | None = declare.raster_output(
-        "Displacement", "A band of line-of-sight mm for each date.", "velocity", optional=True
+        "Displacement", "A band of line-of-sight mm for each date.", "difference", optional=True
     )
     vertical: Path | None = declare.raster_output(
         "Vertical rate",

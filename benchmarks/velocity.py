@@ -1,0 +1,126 @@
+"""`velocitymap` on a city-size stack, its growth with pixels and dates, and its accuracy."""
+
+from __future__ import annotations
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+
+from ..algorithms.engine.settings import Settings
+from ..algorithms.io.datasets import read_raster
+from ..algorithms.io.field import Field
+from ..algorithms.io.geometry import Geometry
+from ..algorithms.io.stack import Image, Stack
+from ..algorithms.io.stack_file import write_stack
+from ..algorithms.paths import Source
+from ..algorithms.simulation import Acquisitions, Cover, Deformation, simulate_time_series
+from .harness import Bench, Measured
+
+_STRIP_SAMPLES = 5_000_000
+_INTEGER_SCALE = 1000
+_VARIED = {
+    "40 dates over 3 years": (Acquisitions(40, 24, atmosphere=6), Deformation(seasonal=4)),
+    "24 dates over 1.7 years": (Acquisitions(24, 24, atmosphere=6), Deformation()),
+    "calm atmosphere": (Acquisitions(40, 24, atmosphere=2), Deformation()),
+    "weak fields, many gaps": (
+        Acquisitions(36, 24, gaps=0.35, atmosphere=6),
+        Deformation(coherence=0.45, lasting_coherence=0.1),
+    ),
+    "100 mm/yr": (Acquisitions(40, 24, atmosphere=6), Deformation(-100)),
+    "X-band, 80 dates": (Acquisitions(80, 11, wavelength=0.031, atmosphere=6), Deformation()),
+    "L-band": (
+        Acquisitions(30, 46, baseline_sd=300, wavelength=0.236, atmosphere=12),
+        Deformation(-60),
+    ),
+}
+
+
+def measure(bench: Bench) -> None:
+    side, tenth = (400, 126) if bench.quick else (2000, 632)
+    _map(bench, 64, Acquisitions(20), Deformation())  # compiles the kernels
+    small = _timed(bench, tenth, 50)
+    alone = _run(bench, Settings(threads=1))
+    note = f"{alone.seconds / small.seconds:.2f} × the time of {bench.threads} threads"
+    bench.record("the same on one thread", "SAR Strata", alone, tenth**2, note)
+    _timed(bench, tenth, 200, (small, "50 dates"))
+    _timed(bench, side, 50, (small, "a tenth of the pixels"))
+    for seed, name in enumerate(list(_VARIED)[: 1 if bench.quick else None]):
+        measured, note = _map(bench, 256, *_VARIED[name], seed)
+        bench.record(f"velocitymap accuracy: {name}", "SAR Strata", measured, note=note)
+
+
+def _timed(
+    bench: Bench, side: int, dates: int, against: tuple[Measured, str] | None = None
+) -> Measured:
+    measured, note = _map(
+        bench, side, Acquisitions(dates, 24 if dates <= 50 else 12), Deformation()
+    )
+    if against:
+        note = f"{measured.seconds / against[0].seconds:.1f} × the time of {against[1]}; {note}"
+    work = f"velocitymap, {side:,} × {side:,} × {dates} dates"
+    bench.record(work, "SAR Strata", measured, side**2, note)
+    return measured
+
+
+def _map(
+    bench: Bench, side: int, acquisitions: Acquisitions, ground: Deformation, seed: int = 0
+) -> tuple[Measured, str]:
+    velocity, floor, height, cover = write_scene(bench.folder, side, acquisitions, ground, seed)
+    measured = _run(bench)
+    mapped, mapped_height = read_raster(bench.folder / "velocity.tif", bands=[1, 4])
+    found = np.isfinite(mapped)
+    with closing(sqlite3.connect(bench.folder / "points.gpkg")) as database:
+        count = database.execute("SELECT count(*) FROM points").fetchone()[0]
+    shares = (found[cover == kind].mean() for kind in (Cover.PS, Cover.DS, Cover.INCOHERENT))
+    return measured, (
+        f"{count:,} points; RMSE {np.nanstd(mapped - velocity):.2f} mm/yr, floor "
+        f"{floor[found].std():.2f}; "
+        + "PS {:.1%}, DS {:.1%}, false {:.1%}; ".format(*shares)
+        + f"PS height {np.nanstd((mapped_height - height)[cover == Cover.PS]):.1f} m"
+    )
+
+
+def _run(bench: Bench, settings: Settings | None = None) -> Measured:
+    names = {"output": "velocity.tif", "points": "points.gpkg", "report": "report.html"}
+    paths = {key: bench.folder / name for key, name in {**names, "input": "stack.vrt"}.items()}
+    return bench.job("velocitymap", settings, **paths)
+
+
+def write_scene(
+    folder: Path, side: int, acquisitions: Acquisitions, ground: Deformation, seed: int = 0
+) -> np.ndarray:
+    """Write stack.vrt over a CInt16 GeoTIFF for each date.
+
+    Returns the true velocity, the atmosphere's share of a fitted one, the height and the cover.
+    """
+    dates, baselines = acquisitions.schedule(seed)
+    paths = [folder / f"{date:%Y%m%d}.tif" for date in dates]
+    driver = gdal.GetDriverByName("GTiff")
+    files = [driver.Create(str(path), side, side, 1, gdal.GDT_CInt16) for path in paths]
+    truth = np.empty((4, side, side), np.float32)
+    step = max(1, _STRIP_SAMPLES // (side * len(dates)))
+    for top in range(0, side, step):
+        rows = slice(top, min(side, top + step))
+        strip = simulate_time_series((side, side), acquisitions, ground, seed, rows)
+        for file, image in zip(files, strip.slc):
+            file.GetRasterBand(1).WriteArray(image * _INTEGER_SCALE, 0, top)
+            file.FlushCache()
+        time = strip.years - strip.years.mean()
+        floor = np.tensordot(time / (time @ time), strip.atmosphere, 1)
+        truth[:, rows] = strip.velocity, floor, strip.height_error, strip.cover
+    geometry = Geometry(
+        (side, side),
+        (500_000, acquisitions.spacing, 0, 4_000_000, 0, -acquisitions.spacing),
+        "EPSG:32633",
+        incidence=Field(acquisitions.incidence),
+        slant_range=Field(acquisitions.slant_range),
+    )
+    images = tuple(
+        Image(Source(path), date, baseline=float(baseline))
+        for path, date, baseline in zip(paths, dates, baselines)
+    )
+    write_stack(Stack(images, geometry, acquisitions.wavelength), folder / "stack.vrt")
+    return truth
