@@ -6,6 +6,7 @@ import codecs
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -103,7 +104,21 @@ def _workbook_sheets(path: Path, drivers: list[str]) -> Iterator[Sheet]:
     finally:
         for key in options:
             gdal.SetThreadLocalConfigOption(key, None)
+    cells = (cell for rows in pages for _, row in rows for cell in row)
+    if _counts_from_1904(path) and any(re.match(r"\d{4}/\d\d/\d\d", cell) for cell in cells):
+        raise UserError(
+            f"{path} uses Excel's 1904 date system, so its dates would be read four years early. "
+            "Save it as CSV."
+        )
     yield from map(iter, pages)
+
+
+def _counts_from_1904(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as settings:
+            return bool(re.search(rb"date1904=.(1|true)", settings.read(2**16)))
+    except (KeyError, zipfile.BadZipFile):  # another kind of workbook
+        return False
 
 
 def _cells(row: ogr.Feature) -> list[str]:

@@ -1,5 +1,6 @@
 import datetime as dt
 import unicodedata
+from zipfile import ZipFile
 
 import pytest
 from osgeo import ogr
@@ -91,6 +92,13 @@ def test_a_workbook_with_typed_cells_on_its_second_sheet(read, tmp_path, driver)
             sheet.CreateFeature(feature)
     del feature, sheet, workbook
     assert read(None, name) == EXPECTED
+    if driver == "XLSX":
+        with ZipFile(tmp_path / name) as source, ZipFile(tmp_path / "mac.xlsx", "w") as target:
+            for member in source.namelist():
+                content = source.read(member)
+                target.writestr(member, content.replace(b'date1904="false"', b'date1904="1"'))
+        with pytest.raises(UserError, match="1904 date system"):
+            read(None, "mac.xlsx")
 
 
 @pytest.mark.parametrize(
