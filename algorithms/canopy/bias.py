@@ -30,15 +30,21 @@ def expected_magnitude(coherence: ArrayLike, looks: float) -> np.ndarray:
 
 
 def remove_bias(magnitude: np.ndarray, looks: np.ndarray) -> np.ndarray:
-    """The coherence whose expected estimate is `magnitude`: 0 under the floor, NaN for NaN."""
+    """`magnitude` less the bias expected at its own corrected value. NaN stays NaN."""
     row = np.interp(np.log(np.maximum(looks, 1)), np.log(_LOOKS), np.arange(_LOOKS.size))
     where = np.broadcast_arrays(row, np.nan_to_num(magnitude) * (_LEVELS - 1))
-    corrected = ndimage.map_coordinates(_inverse_table(), where, order=1, mode="nearest")
+    corrected = ndimage.map_coordinates(_correction_table(), where, order=1, mode="nearest")
     return np.where(np.isnan(magnitude), np.nan, corrected)
 
 
 @cache
-def _inverse_table() -> np.ndarray:
+def _correction_table() -> np.ndarray:
     true, observed = np.linspace(0, 1, 101), np.linspace(0, 1, _LEVELS)
-    means = ([*expected_magnitude(true[:-1], looks), 1.0] for looks in _LOOKS)
-    return np.array([np.interp(observed, mean, true) for mean in means], np.float32)
+    table = np.empty((_LOOKS.size, _LEVELS), np.float32)
+    for row, looks in enumerate(_LOOKS):
+        bias, corrected = np.append(expected_magnitude(true[:-1], looks), 1) - true, observed
+        # Iterating to the end would invert the mean, which overshoots for noisy estimates.
+        for _ in range(2):
+            corrected = np.maximum(observed - np.interp(corrected, true, bias), 0)
+        table[row] = corrected
+    return table

@@ -38,14 +38,14 @@ def simulate_field(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Complex64 samples (date, row, column) of unit power, and their true phases (date,).
 
-    Pixels are independent. The phases are random, and zero on the first date.
+    Pixels are independent. The phases are rng, and zero on the first date.
     """
-    random = np.random.RandomState(seed)
+    rng = np.random.RandomState(seed)
     dates = len(coherence)
-    phases = np.append(0, random.uniform(-np.pi, np.pi, dates - 1))
+    phases = np.append(0, rng.uniform(-np.pi, np.pi, dates - 1))
     values, vectors = np.linalg.eigh(coherence)
     root = (vectors * np.sqrt(np.maximum(values, 0) / 2)) @ vectors.T
-    white = random.standard_normal((dates, shape[0] * shape[1] * 2)).astype(np.float32)
+    white = rng.standard_normal((dates, shape[0] * shape[1] * 2)).astype(np.float32)
     samples = (root.astype(np.float32) @ white).view(np.complex64)
     samples *= np.exp(1j * phases).astype(np.complex64)[:, None]
     return samples.reshape(dates, *shape), phases

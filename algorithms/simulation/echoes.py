@@ -23,15 +23,13 @@ class EchoSummer:
         self._mixing = polarimetric_mixing(sensor.polarisations)
         self._memory = scattering.coherence(sensor.wavelength, sensor.revisit).astype(np.float32)
 
-    def line(
-        self, scatterers: np.ndarray, kz: np.ndarray, random: np.random.Generator
-    ) -> np.ndarray:
+    def line(self, scatterers: np.ndarray, kz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Samples (track, polarisation, column), for `kz` (track, column).
 
         The scatterers' heights are relative to the reference surface.
         """
         white = np.zeros((kz.shape[1], kz.shape[0], 3, 3), np.complex64)
-        draws = random.integers(2 ** (3 * _BITS), size=(len(scatterers), len(kz)))
+        draws = rng.integers(2 ** (3 * _BITS), size=(len(scatterers), len(kz)))
         turns = np.ascontiguousarray(kz.T, np.float64) * (_SIZE / (2 * np.pi))
         _sum(scatterers, turns, draws, self._memory, _tables(), white)
         return np.tensordot(white, self._mixing, ([2, 3], [0, 2])).transpose(1, 2, 0)

@@ -149,11 +149,11 @@ class ForestSimulator:
         power, ground_power = np.empty((2, *height.shape))
         noise = 10 ** (self.sensor.noise_db / 20)
         for row, scatterers in enumerate(self._tracer.trace(transect)):
-            random = generator(self.seed, "forest line", int(lines[row]))
+            rng = generator(self.seed, "forest line", int(lines[row]))
             column = scatterers[:, COLUMN].astype(int)
             scatterers[:, HEIGHT] -= height[row, column]
-            samples[:, :, row] = self._echoes.line(scatterers, kz, random)
-            samples[:, :, row] += noise * complex_normal(random, (*channels, columns))
+            samples[:, :, row] = self._echoes.line(scatterers, kz, rng)
+            samples[:, :, row] += noise * complex_normal(rng, (*channels, columns))
             from_ground = scatterers[:, POWER] * (scatterers[:, MECHANISM] != VOLUME)
             power[row] = np.bincount(column, scatterers[:, POWER], columns)
             ground_power[row] = np.bincount(column, from_ground, columns)

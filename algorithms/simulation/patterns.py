@@ -16,42 +16,42 @@ def generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(purpose.encode()), index % 2**32])
 
 
-def complex_normal(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """Circular Gaussian samples of unit power, complex64."""
-    parts = random.standard_normal((*shape, 2), dtype=np.float32)
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32)
     return parts.view(np.complex64)[..., 0] * np.float32(np.sqrt(0.5))
 
 
 def smooth_field(
-    random: np.random.Generator, rows: np.ndarray, columns: np.ndarray, length: float
+    rng: np.random.Generator, rows: np.ndarray, columns: np.ndarray, length: float
 ) -> np.ndarray:
     """A field of unit variance on the grid of two coordinate vectors.
 
     Its correlation is Gaussian and falls to 1/e at `length`.
     """
-    wavenumbers = random.normal(0, np.sqrt(2) / length, (2, _WAVES))
-    return _sum_waves(random, rows, columns, wavenumbers, np.ones(_WAVES))
+    wavenumbers = rng.normal(0, np.sqrt(2) / length, (2, _WAVES))
+    return _sum_waves(rng, rows, columns, wavenumbers, np.ones(_WAVES))
 
 
 def turbulent_field(
-    random: np.random.Generator, rows: np.ndarray, columns: np.ndarray, length: float
+    rng: np.random.Generator, rows: np.ndarray, columns: np.ndarray, length: float
 ) -> np.ndarray:
     """A Kolmogorov field of unit variance, with wavelengths from `length` to 1/50 of it."""
     relative = np.geomspace(1, 50, _WAVES)
-    direction = random.uniform(0, 2 * np.pi, _WAVES)
+    direction = rng.uniform(0, 2 * np.pi, _WAVES)
     wavenumbers = 2 * np.pi / length * relative * np.array([np.cos(direction), np.sin(direction)])
-    return _sum_waves(random, rows, columns, wavenumbers, relative ** (-5 / 6))
+    return _sum_waves(rng, rows, columns, wavenumbers, relative ** (-5 / 6))
 
 
 def _sum_waves(
-    random: np.random.Generator,
+    rng: np.random.Generator,
     rows: np.ndarray,
     columns: np.ndarray,
     wavenumbers: np.ndarray,
     amplitudes: np.ndarray,
 ) -> np.ndarray:
     amplitudes = amplitudes * np.sqrt(2 / np.sum(amplitudes**2))
-    down = np.outer(rows, wavenumbers[0]) + random.uniform(0, 2 * np.pi, _WAVES)
+    down = np.outer(rows, wavenumbers[0]) + rng.uniform(0, 2 * np.pi, _WAVES)
     across = np.outer(wavenumbers[1], columns)
     left = np.hstack([amplitudes * np.cos(down), -amplitudes * np.sin(down)])
     return (left @ np.vstack([np.cos(across), np.sin(across)])).astype(np.float32)

@@ -36,14 +36,14 @@ class PhaseErrors:
             return screens
         look = np.arctan2(ground_range, sensor.altitude)
         for track in range(1, len(screens)):
-            random = generator(seed, "phase errors", track)
+            rng = generator(seed, "phase errors", track)
             sideways, up = (
-                smooth_field(random, azimuth, np.zeros(1), self.position_length) for _ in range(2)
+                smooth_field(rng, azimuth, np.zeros(1), self.position_length) for _ in range(2)
             )
             path = self.position * (up * np.cos(look) - sideways * np.sin(look))
             screens[track] = (
                 4 * np.pi / sensor.wavelength * path
-                + self.screen * smooth_field(random, azimuth, ground_range, self.screen_length)
-                + self.offset * random.normal()
+                + self.screen * smooth_field(rng, azimuth, ground_range, self.screen_length)
+                + self.offset * rng.normal()
             )
         return screens

@@ -43,13 +43,13 @@ WATER_CLOUD = Scattering(
 
 def sphere_field(count: int = 50, seed: int = 0) -> Landscape:
     """Spheres of 5 m radius that do not touch, 10 to 20 m high, over a layer 1 m deep."""
-    random = generator(seed, "spheres")
+    rng = generator(seed, "spheres")
     places: list[np.ndarray] = []
     while len(places) < count:
-        place = random.uniform(_MARGIN, _SIDE - _MARGIN, 2)
+        place = rng.uniform(_MARGIN, _SIDE - _MARGIN, 2)
         if all(math.dist(place, other) > 2 * _RADIUS for other in places):
             places.append(place)
-    tops = random.uniform(10, 20, count) + _RADIUS
+    tops = rng.uniform(10, 20, count) + _RADIUS
     trees = np.column_stack([places, tops, np.tile([_RADIUS, 2 * _RADIUS], (count, 1))])
     top, base = rasterise_crowns(trees, (int(_SIDE / _CELL),) * 2, _CELL)
     trees[:, :2] = DEFAULT_ORIGIN + trees[:, :2] * [1, -1]

@@ -85,13 +85,13 @@ def _plant(
     stand: Stand, heights: np.ndarray, forested: np.ndarray, cell: float, seed: int
 ) -> np.ndarray:
     """Trees placed at random, as densely as the cover asks; positions from the top left corner."""
-    random = generator(seed, "trees")
+    rng = generator(seed, "trees")
     radius, _ = crown_size(stand.kind, heights)
     per_cell = -np.log1p(-min(stand.cover, 0.999)) * cell**2 / (np.pi * radius**2)
-    counts = random.poisson(per_cell * forested).ravel()
+    counts = rng.poisson(per_cell * forested).ravel()
     row, column = np.divmod(np.repeat(np.arange(counts.size), counts), heights.shape[1])
-    height = heights[row, column] * random.lognormal(0, 0.1, row.size)
-    across, down = (np.array([column, row]) + random.random((2, row.size))) * cell
+    height = heights[row, column] * rng.lognormal(0, 0.1, row.size)
+    across, down = (np.array([column, row]) + rng.random((2, row.size))) * cell
     return np.column_stack([across, down, height, *crown_size(stand.kind, height)])
 
 

@@ -53,10 +53,10 @@ class Acquisitions:
 
     def schedule(self, seed: int) -> tuple[list[datetime.date], np.ndarray]:
         """The dates, and the perpendicular baselines against the first."""
-        random = generator(seed, "schedule")
-        passes = np.cumsum([0, *random.geometric(1 - self.gaps, self.count - 1)])
+        rng = generator(seed, "schedule")
+        passes = np.cumsum([0, *rng.geometric(1 - self.gaps, self.count - 1)])
         dates = [self.start + datetime.timedelta(int(n) * self.revisit) for n in passes]
-        baselines = random.normal(0, self.baseline_sd, self.count)
+        baselines = rng.normal(0, self.baseline_sd, self.count)
         return dates, baselines - baselines[0]
 
 
@@ -217,12 +217,12 @@ def _echoes(
     memory = np.exp(-np.diff(days) / ground.decay_days).astype(np.float32)
     slc = np.empty((len(days), *cover.shape), np.complex64)
     for row, index in enumerate(down):
-        random = generator(seed, "time series line", int(index))
-        drifting, white = complex_normal(random, (2, len(days), cover.shape[1]))
+        rng = generator(seed, "time series line", int(index))
+        drifting, white = complex_normal(rng, (2, len(days), cover.shape[1]))
         for date, kept in enumerate(memory, 1):
             drifting[date] = kept * drifting[date - 1] + np.sqrt(1 - kept**2) * drifting[date]
-        steady = complex_normal(random, cover.shape[1:])
-        contrast, texture = random.uniform(7, 20, cover.shape[1]), random.normal(0, 2, steady.shape)
+        steady = complex_normal(rng, cover.shape[1:])
+        contrast, texture = rng.uniform(7, 20, cover.shape[1]), rng.normal(0, 2, steady.shape)
         target = np.sqrt(power[row] * 10 ** (contrast / 10)) * np.exp(1j * np.angle(steady))
         steady = np.where(ps[row], target, weights[0, row] * steady).astype(np.complex64)
         clutter = (weights[2, row] * 10 ** (town[row] * texture / 20)).astype(np.float32)

@@ -63,9 +63,10 @@ def test_the_floor_of_incoherent_ground():
 def test_the_bias_at_sixteen_looks_and_its_removal():
     true, expected = np.array([0, 0.3, 0.5, 0.8]), np.array([0.2233, 0.3510, 0.5196, 0.8028])
     assert np.allclose(expected_magnitude(true, 16), expected, atol=6e-5)
-    assert np.allclose(remove_bias(expected[1:], np.full(3, 16)), true[1:], atol=0.002)
+    assert np.allclose(remove_bias(expected[1:], np.full(3, 16)), true[1:], atol=0.01)
+    assert remove_bias(abs(four_looks(0.5)), 4).mean() == pytest.approx(0.5, abs=0.01)
     assert np.array_equal(
-        remove_bias(np.array([0.1, 1, np.nan]), 16), [0, 1, np.nan], equal_nan=True
+        remove_bias(np.array([0.05, 1, np.nan]), 16), [0, 1, np.nan], equal_nan=True
     )
 
 

@@ -23,7 +23,7 @@ class CoherenceOptions(LossOptions):
     input: Source = pair_input()
     remove_bias: bool = declare.flag(
         "Remove the bias",
-        "Reports the coherence whose expected estimate is the one observed.",
+        "Subtracts the bias expected for the looks. Over pure noise, over half of it remains.",
         default=True,
         advanced=True,
     )
