@@ -18,7 +18,7 @@ EXPECTED = [
     ("a.tif", dt.date(2020, 1, 5), "0", "HH", 0.0, 0.0),
     ("é b.tif", dt.date(2020, 1, 17), "1", "HV", -1234.5, 0.052),
 ]
-MAC_SETTING = b'<workbookPr date1904="1"'
+MAC_SETTING = b'<workbookPr date1904="1"/><sheets>'
 CONTINENTAL = CLEAN.replace(",", ";").replace("0.0", "0,0").replace("-1234.5", "-1.234,5")
 
 
@@ -97,7 +97,7 @@ def test_a_workbook_with_typed_cells_on_its_second_sheet(read, tmp_path, driver)
         with ZipFile(tmp_path / name) as source, ZipFile(tmp_path / "mac.xlsx", "w") as target:
             for member in source.namelist():
                 content = source.read(member)
-                target.writestr(member, content.replace(b"<workbookPr", MAC_SETTING))
+                target.writestr(member, content.replace(b"<sheets>", MAC_SETTING))
         with pytest.raises(UserError, match="1904 date system"):
             read(None, "mac.xlsx")
 
