@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import api
 from ..algorithms.io.datasets import read_raster
-from ..algorithms.io.geometry import Geometry
 from ..algorithms.io.raster import Band, Layout, RasterWriter
 from ..algorithms.simulation.speckle import simulate_speckle
+from ..algorithms.workflows.scene_files import map_grid
 from .harness import Bench, Measured
 
 ORFEO = "otbcli_Despeckle"
@@ -99,7 +99,7 @@ def _orfeo(
 
 def _write(path: Path, intensity: np.ndarray) -> Path:
     count, rows, columns = intensity.shape
-    with RasterWriter(path, Layout(Geometry((rows, columns)), [Band("")] * count)) as writer:
+    with RasterWriter(path, Layout(map_grid((rows, columns), 10.0), [Band("")] * count)) as writer:
         writer.write((slice(0, rows), slice(0, columns)), intensity)
     return path
 

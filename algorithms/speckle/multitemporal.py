@@ -6,13 +6,13 @@ date by it, filter that nearly featureless ratio, and multiply back.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from scipy import special
 
-from .model import TINY, Correlation, Filtered, Speckled, Window
+from .model import TINY, Correlation, Filtered, Speckled, Window, widened
 from .non_local import non_local, non_local_reach
 from .polarimetry import plane_scales
 from .smoothing import box_mean, gaussian_mean, robust_level
@@ -22,52 +22,43 @@ _FEATHER = 12
 _CHANGE_SIGMA, _CHANGE_REACH = 1.5, 3
 _CHANGE_DEVIATIONS = 3.0
 _COHERENCE_SIGMA, _COHERENCE_REACH = 3.0, 6
+_FEW_LOOKS = 2.0
 _DARKEST = 1e-6  # of the dates' overall brightness
 
+MEAN_REACH = _FEATHER + _COHERENCE_REACH
 
-def multitemporal(
-    dates: Sequence[Speckled], inner: Window, strength: float = 1.0
-) -> Iterator[Filtered]:
-    """The part `inner` of each date. They hold the same channels, each of a brightness near 1."""
-    smooth = partial(non_local, strength=strength)
-    mean = temporal_mean(dates)
-    # The ratios cost the most, and need less of a margin than the mean.
-    around, inner = _widened(inner, _filter_reach(mean.correlation))
-    base, base_looks = sparing_targets(smooth, mean).cropped(around)
-    scales = plane_scales(np.maximum(base, _DARKEST), len(dates[0].planes))
-    # A target's return is not speckle: each date keeps its own, even where the target has gone.
-    lasting = find_targets(mean._replace(looks=dates[0].looks))[around]
-    for whole in dates:
-        date = whole.cropped(around)
+
+class RatioFilter:
+    """Filters the part `inner` of each date, given their `temporal_mean` and the looks of one."""
+
+    def __init__(self, mean: Speckled, looks: float, strength: float, inner: Window) -> None:
+        self._smooth = partial(non_local, strength=strength)
+        # The ratios cost the most, and need less of a margin than the mean.
+        reach = _filter_reach(mean.correlation)
+        self._around, self._inner = widened(inner, reach, mean.valid.shape)
+        self._base = sparing_targets(self._smooth, mean).cropped(self._around)
+        # A target's return is not speckle: each date keeps its own, even if the target has gone.
+        self._lasting = find_targets(mean._replace(looks=looks))[self._around]
+
+    def filter(self, image: Speckled) -> Filtered:
+        date, lasting, base = image.cropped(self._around), self._lasting, self._base
+        scales = plane_scales(np.maximum(base.planes, _DARKEST), len(date.planes))
         ratio = date._replace(planes=date.planes / scales).only(~lasting)
-        planes, looks = sparing_targets(smooth, ratio)
+        planes, looks = sparing_targets(self._smooth, ratio)
         planes *= scales
         planes[:, lasting] = date.planes[:, lasting]
-        looks = np.maximum(looks * base_looks / (looks + base_looks), date.looks)
+        looks = np.maximum(looks * base.looks / (looks + base.looks), date.looks)
         looks[lasting] = date.looks
-        yield Filtered(planes, looks).cropped(inner)
+        return Filtered(planes, looks).cropped(self._inner)
 
 
 def multitemporal_reach(correlation: Correlation) -> int:
     """How many pixels away the input can affect a result."""
-    return _FEATHER + _COHERENCE_REACH + 2 * _filter_reach(correlation)
+    return MEAN_REACH + 2 * _filter_reach(correlation)
 
 
 def _filter_reach(correlation: Correlation) -> int:
     return target_reach(correlation) + non_local_reach(correlation)
-
-
-def _widened(window: Window, margin: int) -> tuple[Window, Window]:
-    """`window` with a margin, and its own place within that."""
-    rows, columns = window
-    top, left = max(0, rows.start - margin), max(0, columns.start - margin)
-    return (
-        (slice(top, rows.stop + margin), slice(left, columns.stop + margin)),
-        (
-            slice(rows.start - top, rows.stop - top),
-            slice(columns.start - left, columns.stop - left),
-        ),
-    )
 
 
 def temporal_mean(dates: Sequence[Speckled]) -> Speckled:
@@ -83,8 +74,10 @@ def temporal_mean(dates: Sequence[Speckled]) -> Speckled:
     mean = np.einsum("drc,dprc->prc", weights, intensity)
     covered = valid.any(axis=0)
     share = np.where(covered, np.square(weights).sum(axis=0), 1)
-    common = _common_speckle(intensity, weights, mean, share, looks)
-    achieved = looks / (share + common * (1 - share))
+    # With more looks, speckle that repeats is as faint as the scene's texture and passes for it.
+    if looks < _FEW_LOOKS:
+        share += (1 - share) * _common_speckle(intensity, weights, mean, share, looks)
+    achieved = looks / share
     return Speckled(mean, covered, achieved.astype(np.float32), correlation, len(mean))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +17,8 @@ from ..io.raster import Band, Layout, describe_bands
 from ..io.stack import Stack
 from ..io.stack_file import open_stack
 from ..speckle import scales
-from ..speckle.filtering import Recipe, filter_series
+from ..speckle.filtering import DATES_AT_ONCE, Recipe, Series, filter_series
+from ..speckle.model import Filtered, shifted
 from ..speckle.polarimetry import matrix_elements, plane_scales, upper_triangle
 from .outputs import RasterOutput
 from .speckle_input import COMPLEX, Survey, group_bands, read_bands, survey
@@ -34,7 +36,7 @@ class _Plan:
     found: Survey
     series: list[tuple[np.ndarray, Recipe]]  # band indices as (date, channel), and their filter
     output_scale: str
-    wanted: frozenset[str]
+    layers: dict[str, tuple[int, str]]  # the band count and type of each wanted output
 
 
 def speckle_filter(options: SpeckleFilterOptions, run: Run) -> dict[str, float]:
@@ -48,7 +50,11 @@ def speckle_filter(options: SpeckleFilterOptions, run: Run) -> dict[str, float]:
         run.log(f"{METHODS[recipe.method]}: {dates} acquisition(s) of {channels} channel(s).")
     outputs = _outputs(options, stack, groups, run)
     run.require(sum(output.disk_bytes for output in outputs.values()))
-    plan = _Plan(stack, found, series, options.output_scale, frozenset(outputs))
+    count = len(stack.images)
+    elements = sum(len(bands) * len(upper_triangle(bands.shape[1])) for bands in groups)
+    kinds = {"stack": (count, "complex64"), "covariance": (elements, "complex64")}
+    layers = {name: kinds.get(name, (count, "float32")) for name in outputs}
+    plan = _Plan(stack, found, series, options.output_scale, layers)
     halo = max(recipe.reach for _, recipe in series)
     tiling = Tiling(stack.shape, _bytes_per_pixel(plan), (halo, halo))
     until = 0.8 if stack.geometry.geolocated and not stack.geometry.on_map_grid else 0.95
@@ -145,38 +151,61 @@ def _outputs(
 
 
 def _bytes_per_pixel(plan: _Plan) -> float:
-    channels = max(bands.shape[1] for bands, _ in plan.series)
-    planes = channels**2 if "covariance" in plan.wanted else channels
-    held = 48 + 8 * len(plan.wanted) + 20 * (planes / channels - 1)
-    return held * len(plan.stack.images) + 60 + 40 * planes
+    bands, recipe = max(plan.series, key=lambda series: series[0].size)
+    dates, channels = bands.shape
+    planes = channels**2 if recipe.covariance else channels
+    results = sum(count * np.dtype(kind).itemsize for count, kind in plan.layers.values())
+    if recipe.method == "homogeneous":
+        return results + dates * channels * (48 + 4 * channels)
+    return results + 40 * channels * min(dates, DATES_AT_ONCE) + 60 + 40 * planes
 
 
 def _filter(plan: _Plan, block: Block) -> dict[str, np.ndarray]:
-    samples, valid = read_bands(plan.stack, block.window)
-    brightness = plan.found.brightness[:, None, None]
+    core, padded = ([part.stop - part.start for part in w] for w in (block.core, block.window))
+    result = {name: np.empty((count, *core), kind) for name, (count, kind) in plan.layers.items()}
+    powerless = elements = 0
+    for group, recipe in plan.series:
+        series = Series(partial(_fetch, plan, group, block), (*group.shape, *padded))
+        for bands, (own, filtered) in zip(group, filter_series(series, recipe, block.inner)):
+            powerless += np.count_nonzero(filtered.planes[: len(bands)] <= 0)
+            for name, values in _layers(plan, bands, own, filtered):
+                if name == "covariance":
+                    result[name][elements : elements + len(values)] = values
+                    elements += len(values)
+                else:
+                    result[name][bands] = values
+    return {**result, "powerless": np.array(powerless)}
+
+
+def _fetch(
+    plan: _Plan, group: np.ndarray, block: Block, part: tuple[slice, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    bands = group[part[:2]]
+    window = shifted((part[2], part[3]), block.window[0].start, block.window[1].start)
+    samples, valid = read_bands(plan.stack.select(bands.ravel()), window)
+    brightness = plan.found.brightness[bands.ravel(), None, None]
     if plan.found.scale == COMPLEX:
         samples /= np.sqrt(brightness)
     else:
         samples = scales.to_intensity(samples, plan.found.scale) * valid / brightness
-    own = block.crop(samples)
-    intensity, looks = np.empty((2, *own.shape), np.float32)
-    elements = []
-    for bands, recipe in plan.series:
-        channels = bands.shape[1]
-        planes, looks[bands] = filter_series(samples[bands], valid[bands], recipe, block.inner)
-        intensity[bands] = planes[:, :channels]
-        if recipe.covariance:
-            elements += [
-                matrix_elements(date * plane_scales(brightness[indices], len(date)), channels)
-                for date, indices in zip(planes, bands)
-            ]
+    shape = *bands.shape, *samples.shape[1:]
+    return samples.reshape(shape), valid.reshape(shape)
+
+
+def _layers(
+    plan: _Plan, bands: np.ndarray, own: np.ndarray, filtered: Filtered
+) -> Iterator[tuple[str, np.ndarray]]:
+    """What was asked for of one acquisition, in the input's calibration."""
+    brightness = plan.found.brightness[bands, None, None]
+    intensity = filtered.planes[: len(bands)]
     power = intensity * brightness
-    layers = {
-        "filtered": lambda: scales.from_intensity(power, plan.output_scale, _FLOOR * brightness),
-        "looks": lambda: looks,
-        "ratio": lambda: scales.to_intensity(own, scales.INTENSITY) / np.maximum(intensity, _FLOOR),
-        "stack": lambda: np.sqrt(np.maximum(power, 0)) * np.exp(1j * np.angle(own)),
-        "covariance": lambda: np.concatenate(elements),
-    }
-    result = {name: layers[name]() for name in plan.wanted}
-    return {**result, "powerless": np.array(np.count_nonzero(intensity <= 0))}
+    yield "filtered", scales.from_intensity(power, plan.output_scale, _FLOOR * brightness)
+    if "looks" in plan.layers:
+        yield "looks", filtered.looks
+    if "ratio" in plan.layers:
+        yield "ratio", scales.to_intensity(own, scales.INTENSITY) / np.maximum(intensity, _FLOOR)
+    if "stack" in plan.layers:
+        yield "stack", np.sqrt(np.maximum(power, 0)) * np.exp(1j * np.angle(own))
+    if "covariance" in plan.layers:
+        planes = filtered.planes * plane_scales(brightness, len(filtered.planes))
+        yield "covariance", matrix_elements(planes, len(bands))

@@ -5,7 +5,7 @@ from support.speckle_samples import complex_noise
 from sarstrata.algorithms.simulation.patterns import apply_response
 from sarstrata.algorithms.simulation.speckle import simulate_speckle
 from sarstrata.algorithms.speckle import estimation
-from sarstrata.algorithms.speckle.filtering import Recipe, filter_series
+from sarstrata.algorithms.speckle.filtering import Recipe, Series, filter_series
 from sarstrata.algorithms.speckle.model import Speckled
 from sarstrata.algorithms.speckle.targets import find_targets
 
@@ -13,15 +13,17 @@ SINGLE = ["non_local", "refined_lee", "lee_sigma"]
 METHODS = [*SINGLE, "multitemporal", "homogeneous"]
 
 
-def whole(samples):
-    return slice(0, samples.shape[-2]), slice(0, samples.shape[-1])
+def filter_all(samples, valid, recipe):
+    whole = slice(0, samples.shape[-2]), slice(0, samples.shape[-1])
+    results = [result for _, result in filter_series(Series.of(samples, valid), recipe, whole)]
+    return [np.array(part) for part in zip(*results)]
 
 
 def filtered(samples, method, valid=None, **settings):
     """Intensity and looks of one channel, as (date, row, column)."""
     valid = np.ones(samples.shape, bool) if valid is None else valid
     recipe = Recipe(method, **settings)
-    planes, looks = filter_series(samples[:, None], valid[:, None], recipe, whole(samples))
+    planes, looks = filter_all(samples[:, None], valid[:, None], recipe)
     return planes[:, 0], looks[:, 0]
 
 
@@ -105,7 +107,7 @@ def test_a_covariance_stays_positive_semidefinite_and_keeps_its_coherence(method
     samples[:, 1, :, 24:] *= 3
     samples[1, 0, 9, 9] = 50
     recipe = Recipe(method, covariance=True)
-    planes, _ = filter_series(samples, np.ones(samples.shape, bool), recipe, whole(samples))
+    planes, _ = filter_all(samples, np.ones(samples.shape, bool), recipe)
     planes = np.moveaxis(planes, 1, -1)
     matrices = np.zeros((*planes.shape[:-1], 3, 3), complex)
     matrices[..., range(3), range(3)] = planes[..., :3]
@@ -118,7 +120,7 @@ def test_a_covariance_stays_positive_semidefinite_and_keeps_its_coherence(method
 def test_an_edge_in_one_channel_guides_the_others():
     samples = complex_noise(1, 2, 96, 64)
     samples[0, 1, :, 32:] *= 3
-    planes, looks = filter_series(samples, samples != 0, Recipe(), whole(samples))
+    planes, looks = filter_all(samples, samples != 0, Recipe())
     assert abs(decibels(planes[0, 1, :, [29, 34]].mean(axis=1) / [1, 9])).max() < 0.7
     assert looks[0, 0, :, 31:33].mean() < 0.6 * looks[0, 0, :, 12:20].mean()
 
@@ -127,7 +129,7 @@ def test_a_channel_outlives_a_gap_in_another():
     samples = complex_noise(1, 2, 48, 48)
     valid = np.ones(samples.shape, bool)
     valid[0, 1, 24:] = False
-    planes, _ = filter_series(samples, valid, Recipe(), whole(samples))
+    planes, _ = filter_all(samples, valid, Recipe())
     assert np.array_equal(np.isfinite(planes), valid)
     assert planes[0, 0, 24:].std() < 0.15
 
@@ -168,3 +170,10 @@ def test_unequal_footprints_leave_no_seam(partial_brightness):
 def test_speckle_that_repeats_on_every_date_is_still_removed():
     samples = 0.95 * complex_noise(1, 96, 96, seed=1) + 0.31 * complex_noise(10, 96, 96)
     assert filtered(samples, "multitemporal")[0].std() < 0.2
+
+
+def test_fine_texture_that_lasts_is_kept_though_it_made_the_looks_seem_fewer():
+    random = np.random.RandomState(0)
+    truth = random.lognormal(0, 0.25, (64, 64))
+    images = (truth * random.gamma(30, 1 / 30, (12, 64, 64))).astype(np.float32)
+    assert rmse(filtered(images, "multitemporal", looks=10.0)[0], truth) < 0.4

@@ -112,7 +112,7 @@ def test_tiny_images_pass(despeckle, shape):
 
 @pytest.mark.parametrize(
     ("method", "shape"),
-    [("non_local", (1, 90, 130)), ("lee_sigma", (1, 90, 130)), ("automatic", (3, 40, 260))],
+    [("non_local", (1, 90, 130)), ("lee_sigma", (1, 90, 130)), ("automatic", (10, 24, 270))],
 )
 def test_blocks_and_threads_do_not_change_the_result(despeckle, method, shape):
     slc = simulate_speckle(shape[1:], shape[0], oversampling=1.2, seed=2).slc
