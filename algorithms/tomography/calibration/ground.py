@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.ndimage import correlate1d
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from .profiles import Fit, Heights
 
@@ -13,6 +15,9 @@ _EMPTY_SHARE = 0.3  # of the whole profile, beneath the ground
 # A peak this far above the noise is real; more power does not make it likelier to be ground.
 _CLEAR_PEAK = 8.0
 _SHARPNESS_WEIGHT = 3.0
+_SMOOTH_STEP = 0.08, 0.4  # the bounds on what counts as no jump from one cell to the next
+_WIDE_AREA = 200  # cells
+_LEAST_CONTINUOUS = 0.3  # of all cells; with fewer, noise has broken the ground up
 
 
 def locate_ground(
@@ -41,6 +46,27 @@ def locate_ground(
     moment = correlate1d(power, np.arange(-near, near + 1.0), mode="wrap")
     height = levels[best[1]] + heights.step * moment[best] / peak[best]
     return height, np.sqrt(peak[best]) / (1.02 - sharpness[best]) ** 2
+
+
+def continuous_ground(down: np.ndarray, across: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """The cells (row, column) that lie in wide areas over which the ground makes no jump.
+
+    `down` and `across` are its steps from each cell to the next. Where no echo comes from the
+    ground, as for crowns laid over a river, the canopy is taken for it, and is cut off by a jump.
+    """
+    numbers = np.arange(present.size).reshape(present.shape)
+    first = np.concatenate([numbers[:-1].ravel(), numbers[:, :-1].ravel()])
+    second = np.concatenate([numbers[1:].ravel(), numbers[:, 1:].ravel()])
+    steps = np.abs(np.concatenate([down.ravel(), across.ravel()]))
+    joined = present.flat[first] & present.flat[second]
+    if not joined.any():
+        return present
+    joined &= steps < np.clip(4 * np.median(steps[joined]), *_SMOOTH_STEP)
+    links = coo_matrix((steps[joined] + 1, (first[joined], second[joined])), (present.size,) * 2)
+    areas = connected_components(links, directed=False)[1].reshape(present.shape)
+    sizes = np.bincount(areas.ravel())[areas]
+    wide = present & (sizes >= min(_WIDE_AREA, 0.5 * sizes.max()))
+    return wide if wide.sum() >= _LEAST_CONTINUOUS * present.sum() else present
 
 
 def power_between(power: np.ndarray, first: int, last: int) -> np.ndarray:

@@ -74,6 +74,15 @@ class Volumes:
         """The shift in height that best explains `phases`."""
         return (phases * self.kz).sum(-1) / (self.kz**2).sum(-1)
 
+    def height_in_wrapped(self, phases: np.ndarray) -> np.ndarray:
+        """The same for phases known only within a turn, which may cover a corner of the grid."""
+        kz = self.kz[: phases.shape[0], : phases.shape[1]]
+        pairs = np.exp(1j * np.diff(phases, axis=-1))
+        # Wrapping about their mean keeps the pairs together, even at half the ambiguity height.
+        mean = pairs.sum(-1, keepdims=True)
+        steps = np.angle(mean) + np.angle(pairs * mean.conj())
+        return (np.cumsum(steps, -1) * kz[..., 1:]).sum(-1) / (kz**2).sum(-1)
+
     def defocus_in(self, phases: np.ndarray) -> np.ndarray:
         """The part of `phases` that blurs a profile rather than shifts it."""
         shift = self.kz * self.height_in(phases)[..., None]

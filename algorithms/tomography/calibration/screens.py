@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Union
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from .fringes import Fringes, smooth_fringes
+from .fringes import smooth_fringes
+from .ground import continuous_ground
 from .observers import Surfaces, Volumes
 from .smoothing import Scales, ScreenModel, Smoother, best_scales, busiest_rows, robust_weights
 
@@ -21,6 +22,9 @@ Observer = Union[Surfaces, Volumes]
 # Phase errors of this size, in radians, put sidelobes more than 25 dB down.
 HARMLESS_ERROR = 0.05
 _ROUNDS = 3
+_SURE_AGREEMENT = 0.99
+_NEAR_GROUND = 0.2  # vertical resolutions
+_LINE_PREFERENCE = 0.95  # range lines are the simpler model, so they win a near tie
 _FIRST_MODEL = ScreenModel((2.0, 2.0))
 
 
@@ -39,9 +43,16 @@ class Screens(NamedTuple):
     agreement: float  # between neighbouring cells: 1 at best, 0 for noise
 
 
+class _Start(NamedTuple):
+    screens: np.ndarray
+    agreement: float
+    upwards: int  # 1, or -1 if the profiles are mirrored
+    grounded: np.ndarray  # the cells in which the ground was surely found
+
+
 def estimate_screens(observer: Observer, shapes: Shapes) -> Screens:
     """The screens that the cells carry. Removing them puts the ground at 0 m."""
-    (screens, agreement), upwards = _first_screens(observer)
+    screens, agreement, upwards, grounded = _first_screens(observer)
     model = _FIRST_MODEL
     for round_number in range(_ROUNDS):
         errors, weights = observer.errors(screens)
@@ -56,6 +67,8 @@ def estimate_screens(observer: Observer, shapes: Shapes) -> Screens:
         screens = Smoother(model, weights)(blurring)
         if isinstance(observer, Volumes):
             ground, weight = observer.ground(measured, upwards, near_zero=True)
+            grounded = grounded | (np.abs(ground) < _NEAR_GROUND)
+            weight = weight * grounded
             shift = (observer.height_in(measured) + ground)[..., None]
             # Errors of the ground are alike in nearby cells, so they cannot choose their own scale.
             shift = Smoother(model, robust_weights(model, weight, shift))(shift)
@@ -91,7 +104,9 @@ def choose_model(
         return ScreenModel(scales, across), least
 
     kinds = [shapes.across] * (shapes.across is not None) + [None] * shapes.surfaces
-    return min(map(trial, kinds), key=lambda tried: tried[1])
+    return min(
+        map(trial, kinds), key=lambda t: t[1] * (1 if t[0].across is None else _LINE_PREFERENCE)
+    )
 
 
 class PixelScreens:
@@ -108,23 +123,31 @@ class PixelScreens:
         return np.ascontiguousarray(across(np.arange(columns.start, columns.stop)), np.float32)
 
 
-def _first_screens(observer: Observer) -> tuple[Fringes, int]:
-    """Rough screens, and which way is up in the profiles."""
+def _first_screens(observer: Observer) -> _Start:
     if isinstance(observer, Surfaces):
-        return smooth_fringes(*observer.unaided()), 1
+        return _Start(*smooth_fringes(*observer.unaided()), 1, observer.cells.looks > 0)
     focused = observer.focused()
-
-    def tied(upwards: int) -> Fringes:
-        height, weight = observer.ground(focused, upwards, near_zero=False)
-        return smooth_fringes(focused + observer.kz * height[..., None], np.sqrt(weight))
-
-    upright = tied(1)
-    if observer.cells.ground is None:
+    upright = _tie_to_ground(observer, focused, 1)
+    if observer.cells.ground is None and upright.agreement < _SURE_AGREEMENT:
         # With the sign of kz wrong, the lowest peak is the canopy, which is far the rougher.
-        mirrored = tied(-1)
-        if 1 - mirrored.agreement < 0.5 * (1 - upright.agreement) - 1e-3:
-            return mirrored, -1
-    return upright, 1
+        mirrored = _tie_to_ground(observer, focused, -1)
+        if 1 - mirrored.agreement < 0.5 * (1 - upright.agreement):
+            return mirrored
+    return upright
+
+
+def _tie_to_ground(volumes: Volumes, focused: np.ndarray, upwards: int) -> _Start:
+    height, weight = volumes.ground(focused, upwards, near_zero=False)
+    phases, weight = focused + volumes.kz * height[..., None], np.sqrt(weight)
+    screens, agreement = smooth_fringes(phases, weight)
+    down, across = (volumes.height_in_wrapped(np.diff(phases, axis=axis)) for axis in (0, 1))
+    grounded = continuous_ground(down, across, weight > 0)
+    if (grounded != (weight > 0)).any():
+        # The other cells still show the defocus, once they take the height of those around them.
+        around = smooth_fringes(phases, weight * grounded).screens
+        excess = volumes.height_in_wrapped(phases - around) * ~grounded
+        screens = smooth_fringes(phases - volumes.kz * excess[..., None], weight).screens
+    return _Start(screens, agreement, upwards, grounded)
 
 
 def _mean_size(errors: np.ndarray, weights: np.ndarray) -> float:
