@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
+from qgis import utils
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication
 
@@ -43,3 +45,11 @@ class SarStrataPlugin:
             self._provider = None
         if self._translator is not None:
             QCoreApplication.removeTranslator(self._translator)
+        _hand_over_modules()
+
+
+def _hand_over_modules() -> None:
+    """QGIS forgets only modules named in import statements; the rest would outlive an upgrade."""
+    package = __name__.partition(".")[0]
+    forgotten = getattr(utils, "_plugin_modules", {}).get(package, set())
+    forgotten.update(name for name in list(sys.modules) if name.partition(".")[0] == package)

@@ -27,7 +27,7 @@ class BandInfo:
 
 
 class Raster:
-    """Values are float32 with NaN for nodata; complex samples come as intensity.
+    """Values are float32 with NaN for nodata; complex samples come as amplitude.
 
     Positions are in the file's CRS. Bands count from 1, and every band is read by default.
     """
@@ -64,8 +64,14 @@ class Raster:
         return list(known) if len(known) == len(self.bands) else []
 
     @property
-    def in_decibels(self) -> bool:
-        return self.bands[0].unit.lower() == "db"
+    def decibels_per_decade(self) -> int:
+        """Of the brightness as QGIS shows it: 20 for amplitude, 10 for power, 0 if it is in dB."""
+        unit = self.bands[0].unit.lower()
+        return 20 if self.is_complex or unit == "amplitude" else 0 if unit == "db" else 10
+
+    def as_power(self, values: np.ndarray) -> np.ndarray:
+        scale = self.decibels_per_decade
+        return values.astype(float) ** (scale / 10) if scale else 10 ** (values.astype(float) / 10)
 
     def typical_values(self, bands: Sequence[int]) -> np.ndarray:
         """Finite values from all over the raster, to choose a stretch by."""
@@ -133,7 +139,7 @@ class Raster:
         nodata = band.GetNoDataValue()
         with np.errstate(over="ignore", invalid="ignore"):
             values = stored * (band.GetScale() or 1) + (band.GetOffset() or 0)
-            values = np.abs(values) ** 2 if self.is_complex else values
+            values = np.abs(values) if self.is_complex else values
             missing = ~np.isfinite(values)
             if nodata is not None:
                 missing |= stored == np.float32(nodata)

@@ -7,7 +7,6 @@ import os
 import re
 import shlex
 from dataclasses import dataclass
-from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -99,6 +98,7 @@ def plainly_missing(python: str) -> list[str]:
     if python != own_python():
         return []
     roots = {name: module.partition(".")[0] for name, module in REQUIRED.items()}
-    absent = {name: root for name, root in roots.items() if find_spec(root) is None}
-    folders = [str(packages_folder(python))] if absent else []
-    return [name for name, root in absent.items() if not PathFinder.find_spec(root, folders)]
+    folder = packages_folder(python)
+    return [
+        name for name, root in roots.items() if not ((folder / root).is_dir() or find_spec(root))
+    ]

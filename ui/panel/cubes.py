@@ -125,7 +125,7 @@ def require_data(values: np.ndarray, layer: Any) -> None:
 
 def _by_height(raster: Raster, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Ascending heights and their linear power, averaged over any polarisations."""
-    power = 10 ** (values / 10) if raster.in_decibels else values
+    power = raster.as_power(values)
     heights, level = np.unique(raster.heights, return_inverse=True)
     return heights, np.stack([power[level == n].mean(axis=0) for n in range(len(heights))])
 

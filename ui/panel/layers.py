@@ -97,7 +97,9 @@ def _kind_of_height(layer: Any, raster: Raster) -> Content:
     maker = raster.metadata.get("SARSTRATA_ALGORITHM")
     if maker == "forestheight":
         return Content.TOP
-    names = f"{layer.name()} {Path(raster.source).name}" if maker in _MAKERS_OF_TRUTH else ""
+    if maker not in _MAKERS_OF_TRUTH:
+        return Content.RASTER
+    names = f"{layer.name()} {Path(raster.source).name} {raster.bands[0].description}"
     if _TERRAIN.search(names):
         return Content.TERRAIN
     return Content.CANOPY if _CANOPY.search(names) else Content.RASTER

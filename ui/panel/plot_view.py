@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import QSize, Qt
-from qgis.PyQt.QtGui import QImage, QPainter, QPalette
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPalette
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
 from .cubes import Profile
@@ -36,10 +36,8 @@ class PlotView(QWidget):
 
     def figure(self) -> Any:
         """In the widget's size and the colours of QGIS's theme."""
-        roles = QPalette.ColorRole.Window, QPalette.ColorRole.WindowText
-        theme = Theme(*(self.palette().color(role).name() for role in roles))
         inches = self.width() / self.logicalDpiX(), self.height() / self.logicalDpiX()
-        wanted = theme, inches, self.logicalDpiX() * self.devicePixelRatioF()
+        wanted = self._theme(), inches, self.logicalDpiX() * self.devicePixelRatioF()
         if self._drawn[0] != wanted:
             self._drawn = wanted, render(self.sheet, *wanted)
         return self._drawn[1]
@@ -49,10 +47,16 @@ class PlotView(QWidget):
         with QPainter(self) as painter:
             if image is None:
                 flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+                painter.setPen(QColor(self._theme().ink))
                 painter.drawText(self.rect().adjusted(20, 0, -20, 0), flags, self._hint)
             else:
                 image.setDevicePixelRatio(self.devicePixelRatioF())
                 painter.drawImage(0, 0, image)
+
+    def _theme(self) -> Theme:
+        """Dark themes set the palette's background, but not always its text colour."""
+        paper = self.palette().color(QPalette.ColorRole.Window)
+        return Theme(paper.name(), "#dcdcdc") if paper.lightness() < 128 else Theme(paper.name())
 
 
 def export_png(sheet: Sheet, path: Path) -> None:

@@ -10,6 +10,7 @@ from matplotlib import dates as time_axis
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from ..resources import tr
 from ..styles.ramps import DISTINCT
@@ -17,6 +18,7 @@ from .cubes import TOP_LOSS_DB, Profile, Tomogram
 from .series import Fit, Series
 
 _DEEPEST_DB = 22
+_OUTLINED = [withStroke(linewidth=2, foreground="#202020")]  # visible on any colour
 
 
 class Theme(NamedTuple):
@@ -85,12 +87,13 @@ def _tomogram(axes: Any, sheet: Sheet, theme: Theme) -> None:
     )  # fmt: skip
     axes.figure.colorbar(mesh, ax=axes, label=tr("Power (dB)"), pad=0.01, aspect=25)
     for gid, text, values, colour in (
-        ("terrain", tr("LiDAR terrain"), tomogram.terrain, "#9aa5b1"),
+        ("terrain", tr("LiDAR terrain"), tomogram.terrain, DISTINCT[4]),
         ("canopy", tr("LiDAR canopy"), ground + tomogram.canopy, "#2ecc8f"),
-        ("top", tr("Estimated top"), ground + tomogram.top, DISTINCT[4]),
+        ("top", tr("Estimated top"), ground + tomogram.top, "#ffffff"),
     ):
         if np.isfinite(values).any():
-            axes.plot(tomogram.distances, values, color=colour, linewidth=1.2, label=text, gid=gid)
+            look = {"color": colour, "linewidth": 1.1, "path_effects": _OUTLINED}
+            axes.plot(tomogram.distances, values, label=text, gid=gid, **look)
     axes.set_xlabel(tr("Distance ({})").format(tomogram.distance_unit))
     axes.set_ylabel(tr("Elevation (m)") if draped.any() else tr("Height above the terrain (m)"))
     _legend(axes, columns=3)

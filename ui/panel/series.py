@@ -79,10 +79,11 @@ class Series:
 def read_raster_series(layer: Any, place: Shape, fit: Fit) -> Series:
     raster = Raster(layer.source())
     order = np.argsort(raster.dates)
-    values, unit = finite_mean(pixels_at(raster, layer, place))[order], raster.bands[0].unit
-    is_power = raster.is_complex or layer.customProperty(STYLE_PROPERTY) == "backscatter"
-    if is_power and not raster.in_decibels:
-        values, unit = decibels(values), "dB"
+    pixels = pixels_at(raster, layer, place)[order]
+    if raster.is_complex or layer.customProperty(STYLE_PROPERTY) == "backscatter":
+        values, unit = decibels(finite_mean(raster.as_power(pixels))), "dB"
+    else:
+        values, unit = finite_mean(pixels), raster.bands[0].unit
     require_data(values, layer)
     dates = sorted(raster.dates)
     return Series(place, place.centre(layer), dates, values, unit, fit if unit == "mm" else None)
@@ -107,7 +108,7 @@ def read_point_series(layer: Any, place: Shape, fit: Fit) -> Series:
         deviation = np.nan
     else:
         place = Shape(points[0].geometry(), layer.crs(), place.reach_on(layer))
-        deviation = float(column("velocity_sd")[0])
+        deviation = float(np.fmax(column("velocity_sd"), column("vel_sd"))[0])  # or a shapefile's
         notes[:0] = [points[0]["type"]] if _has_text(points[0], "type") else []
     fields = dated_fields(layer)
     values = finite_mean(table[:, list(fields.values())].T)

@@ -45,7 +45,8 @@ class Shape:
         return moved
 
     def vertices(self, layer: Any) -> np.ndarray:
-        return np.array([(vertex.x(), vertex.y()) for vertex in self.on(layer).vertices()])
+        line = self.on(layer)  # QGIS's iterator does not keep it alive
+        return np.array([(vertex.x(), vertex.y()) for vertex in line.vertices()])
 
     def centre(self, layer: Any) -> tuple[float, float]:
         point = self.on(layer).centroid().asPoint()

@@ -26,8 +26,7 @@ def describe_raster(layer: Any, raster: Raster, style: str) -> None:
         elevation.setMode(Qgis.RasterElevationMode.FixedRangePerBand)
         elevation.setFixedRangePerBand(_slabs(raster.heights))
         elevation.setEnabled(True)
-    if raster.dates:
-        _date_bands(layer.temporalProperties(), raster.dates)
+    describe_dates(layer, raster.dates)
 
 
 def describe_points(layer: Any) -> None:
@@ -52,9 +51,11 @@ def _slabs(heights: Sequence[float]) -> dict[int, Any]:
     }
 
 
-def _date_bands(temporal: Any, dates: Sequence[datetime.date]) -> None:
-    """Each band lasts until the next date."""
-    ordered = sorted(dates)
+def describe_dates(layer: Any, dates: Sequence[datetime.date]) -> None:
+    """Each band of a raster lasts until the next date."""
+    if len(dates) < 2:
+        return
+    temporal, ordered = layer.temporalProperties(), sorted(dates)
     ends = dict(zip(ordered, [*ordered[1:], ordered[-1] + _DAY]))
     if _HAS_RANGE_PER_BAND:
         temporal.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)

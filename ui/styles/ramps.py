@@ -31,7 +31,7 @@ def rounded_range(values: np.ndarray, tail: float = 0.5) -> tuple[float, float]:
     if not len(values):
         return 0.0, 1.0
     low, high = (float(limit) for limit in np.percentile(values, [tail, 100 - tail]))
-    step = round_up((high - low or abs(high) or 1) / 20)
+    step = round_up((high - low or abs(high) or 1) / 12, (1, 2, 5, 10))
     low = math.floor(low / step) * step
     return low, max(math.ceil(high / step) * step, low + step)
 
@@ -42,9 +42,9 @@ def symmetric_range(values: np.ndarray) -> tuple[float, float]:
     return -limit, limit
 
 
-def round_up(value: float) -> float:
+def round_up(value: float, steps: tuple[int, ...] = (1, 2, 3, 4, 6, 8, 10)) -> float:
     decade = 10.0 ** math.floor(math.log10(value))
-    return decade * next(n for n in (1, 2, 3, 4, 6, 8, 10) if n * decade >= value * (1 - 1e-9))
+    return decade * next(n for n in steps if n * decade >= value * (1 - 1e-9))
 
 
 def label(value: float, unit: str = "") -> str:

@@ -35,7 +35,7 @@ def resolve(style: str, raster: Raster) -> str:
     if style in _SCALES or style == "classes":
         return style
     unit, text = raster.bands[0].unit.lower(), raster.bands[0].description.lower()
-    if unit == "db" or "intensity" in text or "backscatter" in text:
+    if unit in ("db", "intensity", "amplitude") or "intensity" in text or "backscatter" in text:
         return "backscatter"
     if "coherence" in text:
         return "coherence"
@@ -76,7 +76,6 @@ def draw_composite(layer: Any, raster: Raster) -> None:
     stretching = core.QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum
     for colour, band in zip(("Red", "Green", "Blue"), bands):
         values = raster.typical_values([band])
-        values = np.sqrt(values) if raster.is_complex else values
         low, high = np.percentile(values, [2, 98]) if len(values) else (0, 1)
         contrast = core.QgsContrastEnhancement(layer.dataProvider().dataType(band))
         contrast.setContrastEnhancementAlgorithm(stretching)
@@ -84,7 +83,7 @@ def draw_composite(layer: Any, raster: Raster) -> None:
         contrast.setMaximumValue(float(high))
         getattr(renderer, f"set{colour}ContrastEnhancement")(contrast)
     layer.setRenderer(renderer)
-    if not (raster.in_decibels or raster.is_complex):
+    if raster.decibels_per_decade == 10:
         layer.brightnessFilter().setGamma(_COMPOSITE_GAMMA)
 
 
@@ -135,12 +134,12 @@ def _shader(scale: Scale) -> Any:
 
 
 def _power(values: np.ndarray, raster: Raster, colours: str, deepest: float) -> Scale:
-    levels = values if raster.in_decibels else decibels(values[values > 0])
+    levels = decibels(raster.as_power(values))
+    levels = levels[np.isfinite(levels)]
     low, high = np.percentile(levels, [2, 99]) if len(levels) else (-20, 0)
     step = max(1, round(2 * min(high - low, deepest) / (_STOPS - 1))) / 2
-    per_decade = 0 if raster.in_decibels else 20 if raster.is_complex else 10
     top = math.ceil(high)
-    return Scale(top - step * (_STOPS - 1), top, colours, "dB", per_decade)
+    return Scale(top - step * (_STOPS - 1), top, colours, "dB", raster.decibels_per_decade)
 
 
 def _height(values: np.ndarray, raster: Raster) -> Scale:

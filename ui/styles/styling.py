@@ -12,7 +12,6 @@ from ..pixels import AMPLITUDE_VIEW, Raster
 from ..resources import STYLE_PROPERTY
 from . import dimensions, rasters, vectors
 
-_UNITS = {"velocity_points": "mm/yr", "height_points": "m"}
 _BLANK = (
     '<VRTDataset rasterXSize="1" rasterYSize="1"><GeoTransform>9,1,0,9,0,-1</GeoTransform>'
     "{}</VRTDataset>"
@@ -31,6 +30,14 @@ def apply_style(layer: Any, style: str = "automatic") -> str:
     layer.triggerRepaint()
     layer.emitStyleChanged()
     return unit
+
+
+def restore_dates(layer: Any) -> None:
+    """When QGIS opens a file, it drops the temporal properties of the stored style."""
+    if isinstance(layer, QgsRasterLayer):
+        dimensions.describe_dates(layer, Raster(layer.source()).dates)
+    else:
+        dimensions.describe_points(layer)
 
 
 def store_raster_style(path: Path, style: str) -> None:
@@ -70,7 +77,7 @@ def _style_vector(layer: Any, style: str) -> str:
     vectors.draw(layer, style)
     dimensions.describe_points(layer)
     layer.setCustomProperty(STYLE_PROPERTY, style)
-    return _UNITS.get(style, "")
+    return vectors.POINT_STYLES[style][1] if style in vectors.POINT_STYLES else ""
 
 
 def _show_amplitude(layer: Any) -> None:

@@ -11,6 +11,12 @@ from ..points import number
 from ..resources import tr
 from . import ramps
 
+# The field that each style colours by, and its unit.
+POINT_STYLES = {
+    "velocity_points": ("velocity", "mm/yr"),
+    "height_points": ("height", "m"),
+    "power_points": ("power_db", "dB"),
+}
 _SAMPLE = 3000
 _CLASSES = 9
 _BEYOND = 1e6  # the outer classes are open-ended
@@ -22,16 +28,16 @@ def resolve(style: str, layer: Any) -> str:
     shape = core.QgsWkbTypes.geometryDisplayString(layer.geometryType())
     if shape != "Point":
         return "outlines" if shape == "Polygon" else ""
-    if _has(layer, "velocity") and style != "height_points":
-        return "velocity_points"
-    return "height_points" if _has(layer, "height") or _has_z(layer) else ""
+    possible = [name for name, (field, _) in POINT_STYLES.items() if _has(layer, field)]
+    possible += ["height_points"] * core.QgsWkbTypes.hasZ(layer.wkbType())
+    return style if style in possible else next(iter(possible), "")
 
 
 def draw(layer: Any, style: str) -> None:
     if style == "velocity_points":
         layer.setRenderer(_velocity_renderer(layer))
-    elif style == "height_points":
-        layer.setRenderer(_height_renderer(layer))
+    elif style in POINT_STYLES:
+        layer.setRenderer(_sequential_renderer(layer, *POINT_STYLES[style]))
     elif style == "outlines":
         outline = {"style": "no", "outline_color": "#404040", "outline_width": "0.4"}
         layer.setRenderer(core.QgsSingleSymbolRenderer(core.QgsFillSymbol.createSimple(outline)))
@@ -52,13 +58,13 @@ def _velocity_renderer(layer: Any) -> Any:
     return core.QgsGraduatedSymbolRenderer(expression, classes)
 
 
-def _height_renderer(layer: Any) -> Any:
-    field = "height" if _has(layer, "height") else ""
+def _sequential_renderer(layer: Any, field: str, unit: str) -> Any:
+    field = field if _has(layer, field) else ""
     low, high = ramps.rounded_range(_typical_values(layer, field), tail=2)
-    step = ramps.round_up((high - low) / _CLASSES)
+    step = ramps.round_up((high - low) / _CLASSES, (1, 2, 5, 10))
     edges = step * np.arange(low // step + 1, max(np.ceil(high / step), low // step + 2))
     look = {"outline_color": "#303030", "outline_width": "0.1", "size": "2"}
-    classes = _classes(edges, ramps.VIRIDIS, "m", look)
+    classes = _classes(edges, ramps.VIRIDIS, unit, look)
     return core.QgsGraduatedSymbolRenderer(field or "z($geometry)", classes)
 
 
@@ -99,7 +105,3 @@ def _typical_values(layer: Any, field: str) -> np.ndarray:
 
 def _has(layer: Any, field: str) -> bool:
     return layer.fields().lookupField(field) >= 0
-
-
-def _has_z(layer: Any) -> bool:
-    return core.QgsWkbTypes.hasZ(layer.wkbType())

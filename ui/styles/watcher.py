@@ -30,21 +30,28 @@ class StyleWatcher:
         if layer.id() in self._from_project:  # it has the style that it was saved with
             self._from_project.discard(layer.id())
             return
-        if not layer.isValid() or layer.customProperty(STYLE_PROPERTY) is not None:
-            return
         try:
-            if _needs_style(layer):
-                from .styling import apply_style
-
-                apply_style(layer)
+            if layer.isValid():
+                _complete_style(layer)
         except UserError as error:
             QgsMessageLog.logMessage(str(error), TITLE, Qgis.MessageLevel.Warning)
+
+
+def _complete_style(layer: Any) -> None:
+    if layer.customProperty(STYLE_PROPERTY) is None and _needs_style(layer):
+        from .styling import apply_style
+
+        apply_style(layer)
+    elif layer.customProperty(STYLE_PROPERTY):
+        from .styling import restore_dates
+
+        restore_dates(layer)
 
 
 def _needs_style(layer: Any) -> bool:
     """Whether the file is one of ours that no stored style can show."""
     if isinstance(layer, QgsVectorLayer):
-        ours = {"velocity", "velocity_sd", "dem_error"} <= set(layer.fields().names())
+        ours = {"velocity", "dem_error", "part"} <= set(layer.fields().names())
         return ours and bool(dated_fields(layer)) and not layer.loadDefaultStyle()[1]
     if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
         return False
