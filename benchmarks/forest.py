@@ -22,6 +22,7 @@ from ..algorithms.tomography.estimators import Estimator
 from ..algorithms.tomography.focusing import Focusing, Images
 from ..algorithms.workflows.simulated_stack import CRS
 from .harness import Bench
+from .peak import peak_flops
 
 FRAME = 20_765, 1_315
 _STRIP_ROWS = 128
@@ -58,7 +59,7 @@ def _capon(bench: Bench) -> None:
     bench.record(work, "batched NumPy", peer, pixels, f"{bench.threads} threads")
     note = (
         f"{peer.seconds / fast.seconds:.1f} × NumPy; greatest difference {difference:.0e}; "
-        f"{_operations(len(kz)) * pixels / fast.seconds / 1e9:.0f} GFLOP/s"
+        f"{_operations(len(kz)) * pixels / fast.seconds / peak_flops(bench):.0%} of peak FLOP/s"
     )
     bench.record(work, "SAR Strata", fast, pixels, note)
 

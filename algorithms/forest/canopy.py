@@ -12,11 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.jit import kernel
+from ..tomography.estimators import Estimator
 from ..tomography.focusing import Profiles
+from ..tomography.response import peak_sidelobe
 
 # The largest swing of a profile of noise alone, in floors, times the root of the spare looks.
 _NOISE_SWING = 12.0
 _LEAST_MARGIN = 0.3
+_SIDELOBE_ALLOWANCE = 1.5  # those of the ground and of the canopy add up
 _LEVELS_PER_RESOLUTION = 12
 _FINEST_STEP, _COARSEST_STEP = 0.5, 2.0
 _MIRRORED_RESOLUTIONS = 1.5
@@ -59,17 +62,28 @@ def profile_levels(resolution: float, top: float) -> np.ndarray:
     return step * np.arange(-math.ceil(depth / step), math.ceil(top / step) + 1)
 
 
+def sidelobe_share(estimator: Estimator, kz: np.ndarray) -> float:
+    """The share of a profile's greatest power up to which a peak may be a mere sidelobe."""
+    if estimator.method != "fourier":
+        return 0.0
+    return _SIDELOBE_ALLOWANCE * 10 ** (peak_sidelobe(kz) / 10)
+
+
 def excess_power(
-    profiles: Profiles, levels: np.ndarray, ceiling: np.ndarray | float, tracks: int
+    profiles: Profiles,
+    levels: np.ndarray,
+    ceiling: np.ndarray | float,
+    tracks: int,
+    sidelobes: float = 0.0,
 ) -> Excess:
-    """Remove ground and noise from `profiles` at `levels`, and all above each cell's `ceiling`."""
+    """Remove ground, noise and `sidelobes` from `profiles`, and all above each cell's `ceiling`."""
     power, shape = profiles.power, profiles.looks.shape
     zero = int(np.argmin(np.abs(levels)))
     margin = noise_margin(profiles.looks, tracks)
     stops = np.searchsorted(levels, np.broadcast_to(ceiling, shape)).clip(zero + 1)
     excess = np.zeros((*shape, len(levels) - zero + 1), np.float32)
     floor, contrast = np.empty((2, *shape), np.float32)
-    _subtract(power, zero, stops, margin, excess, floor, contrast)
+    _subtract(power, zero, stops, (margin, float(sidelobes)), excess, floor, contrast)
     return Excess(excess, np.r_[levels[zero:], 1e6], floor, margin, contrast)
 
 
@@ -78,24 +92,25 @@ def _subtract(
     power: np.ndarray,
     zero: int,
     stops: np.ndarray,
-    margins: np.ndarray,
+    allowances: tuple[np.ndarray, float],
     excess: np.ndarray,
     floors: np.ndarray,
     contrasts: np.ndarray,
 ) -> None:
+    margins, sidelobes = allowances
     for row in range(power.shape[0]):
         for column in range(power.shape[1]):
             profile, stop = power[row, column], stops[row, column]
-            floor = greatest = ground = profile[zero]
+            floor = strongest = greatest = ground = profile[zero]
             if math.isnan(floor):
                 excess[row, column] = floors[row, column] = contrasts[row, column] = np.nan
                 continue
             for level in range(stop):
-                floor = min(floor, profile[level])
+                floor, strongest = min(floor, profile[level]), max(strongest, profile[level])
             for level in range(max(zero - _GROUND_LEVELS, 0), min(zero + _GROUND_LEVELS, stop)):
                 greatest = max(greatest, profile[level])
             floors[row, column], contrasts[row, column] = floor, greatest / floor
-            noise = margins[row, column] * floor
+            noise = margins[row, column] * floor + sidelobes * strongest
             # One level of slack, for ground that lies a little above the reference surface.
             ground = max(ground, profile[zero + 1])
             for up in range(2, min(stop - zero, excess.shape[2] - 2)):

@@ -23,6 +23,7 @@ _VOID = 0.25
 # profile, a faint peak over nothing must beat a bright one over a faint; without, power decides.
 _VOID_EXPONENT = {"all": 2.0, "ground": 0.3}
 _POSITION_ROUNDS = 3
+_NEGLIGIBLE_LIFT = 1.0
 
 
 class Ground(NamedTuple):
@@ -86,7 +87,8 @@ def ground_lift(layover: Layover, offset: np.ndarray) -> np.ndarray:
     for _ in range(_POSITION_ROUNDS):
         moved = layover.sample(surface + offset, lift) - surface
         lift = np.where(np.isnan(moved), lift, moved)
-    return lift
+    # At the edge of the swath the ground may have been imaged outside it.
+    return np.where(np.isnan(moved) & (np.abs(lift) > _NEGLIGIBLE_LIFT), np.float32(np.nan), lift)
 
 
 @kernel(exact=True)

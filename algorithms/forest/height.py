@@ -117,7 +117,13 @@ class Columns:
         ample = np.minimum(looks / (_AMPLE_LOOKS_PER_TRACK * tracks), 1)
         steady = 1 / (1 + (2 * chance / resolution) ** 2)
         seen = self.peaks.seen / self._heights[-1]
-        quality = self._clarity(rough) * ample * steady * seen * ~self._cut_off(crossing, ceiling)
+        quality = (
+            self._clarity(rough)
+            * ample
+            * steady
+            * seen
+            * ~self._cut_off(crossing, ceiling - resolution / 4)
+        )
         return HeightMap(
             top, peak, np.sqrt(chance**2 + lasting).astype(np.float32), quality.astype(np.float32)
         )
@@ -134,4 +140,4 @@ class Columns:
         step = self._heights[1] - self._heights[0]
         terrain = self._layover.terrain
         rise = np.nan_to_num(terrain - self._layover.sample(terrain, crossing))
-        return (crossing + rise > ceiling - step) | (crossing > self.peaks.seen - step / 2)
+        return (crossing + rise > ceiling) | (crossing > self.peaks.seen - step / 2)

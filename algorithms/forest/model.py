@@ -14,7 +14,7 @@ from ..core.centres import Centres
 from ..tomography.focusing import Focusing, Images
 from ..tomography.layover import Layover
 from ..tomography.response import ambiguity_height, steering_vectors, vertical_resolution
-from .canopy import GROUND_REACH, excess_power, profile_levels
+from .canopy import GROUND_REACH, excess_power, profile_levels, sidelobe_share
 from .height import Calibration, Columns
 
 CANDIDATE_LEVELS = {
@@ -99,7 +99,8 @@ class Response:
         window = (1, images.valid.shape[1] // _DRAWS)
         focusing = replace(self.focusing, window=window, neighbours=None, looks_per_pixel=1.0)
         grid = profile_levels(float(vertical_resolution(self.kz)), min(ceiling, 200))
-        excess = excess_power(focusing.profiles(images, grid), grid, ceiling, len(kz))
+        sidelobes = sidelobe_share(focusing.estimator, kz)
+        excess = excess_power(focusing.profiles(images, grid), grid, ceiling, len(kz), sidelobes)
         flat = np.zeros(images.cells.shape, np.float32)
         still = Layover(flat, flat + 1, (0.0, 0.0), False)
         columns = Columns(excess, still, grid[grid >= 0], self.rule, (1, 2 * _DRAWS - 1))

@@ -42,8 +42,11 @@ class Layover(NamedTuple):
         self, power: np.ndarray, levels: np.ndarray, heights: np.ndarray, lift: np.ndarray
     ) -> np.ndarray:
         moved = np.empty((*power.shape[:2], len(heights)), np.float32)
-        arrays = (power, levels, heights, np.nan_to_num(lift))
-        _move(self, *(np.ascontiguousarray(each, np.float32) for each in arrays), moved)
+        power, levels, heights, lift = (
+            np.ascontiguousarray(each, np.float32)
+            for each in (power, levels, heights, np.nan_to_num(lift))
+        )
+        _move(self, power, levels, heights, lift, moved)
         return moved
 
 

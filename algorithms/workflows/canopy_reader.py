@@ -10,7 +10,14 @@ import numpy as np
 from ..engine.blocks import Tiling
 from ..engine.run import Run
 from ..forest import filters
-from ..forest.canopy import GROUND_REACH, Excess, excess_power, level_step, profile_levels
+from ..forest.canopy import (
+    GROUND_REACH,
+    Excess,
+    excess_power,
+    level_step,
+    profile_levels,
+    sidelobe_share,
+)
 from ..forest.ground import GroundFinder, ground_lift
 from ..forest.height import Columns
 from ..io.datasets import Window
@@ -42,7 +49,7 @@ class Canopy(NamedTuple):
         """`plane`, which stands on the radar's ground, at the reference surface's positions."""
         if self.lift is None:
             return plane
-        return self.layover.sample(plane, self.lift)
+        return np.where(np.isnan(self.lift), self.lift, self.layover.sample(plane, self.lift))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +73,10 @@ class CanopyReader:
         step = level_step(self.tomograph.vertical.resolution)
         return step * np.arange(max(int(self.greatest_height / step), 2) + 1)
 
+    @property
+    def ambiguous(self) -> bool:
+        return self.tomograph.vertical.least_ambiguity < _LOW_AMBIGUITY
+
     def tiling(self, margin: tuple[int, int] = (1, 1)) -> Tiling:
         """For a stage that filters the columns over `margin` more cells."""
         height, cells = self.greatest_height, np.add(margin, np.array(self._neighbourhood) // 2)
@@ -87,7 +98,8 @@ class CanopyReader:
         profiles = self.tomograph.focusing.profiles(images, levels, offset)
         resolution = np.nan_to_num(vertical_resolution(images.kz), nan=1, posinf=1)
         ceiling = self._ceiling(resolution)
-        excess = excess_power(profiles, levels, ceiling, len(images.kz))
+        sidelobes = sidelobe_share(self.tomograph.focusing.estimator, self.tomograph.vertical.kz)
+        excess = excess_power(profiles, levels, ceiling, len(images.kz), sidelobes)
         if offset is not None:
             layover = layover._replace(terrain=layover.terrain + offset)
         return Canopy(profiles, excess, layover, resolution, ceiling, lift)
@@ -97,7 +109,7 @@ class CanopyReader:
 
     def warn_if_ambiguous(self, run: Run) -> None:
         vertical = self.tomograph.vertical
-        if vertical.least_ambiguity < _LOW_AMBIGUITY:
+        if self.ambiguous:
             run.warn(
                 f"The ambiguity height is only {vertical.least_ambiguity:.0f} m, so a canopy above "
                 f"{self._ceiling(vertical.finest):.0f} m blurs into the ground's repeat and reads "

@@ -26,6 +26,7 @@ _TILE_CELLS = 96, 256
 _MOST_RASTER_TILES, _MOST_POINT_TILES = 16, 128
 _ENOUGH_POINTS = 5000
 _FEWEST_SAMPLES = 3
+_LEAST_SEEN_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,10 @@ def open_reference(options: ForestHeightOptions, tomograph: Tomograph) -> Refere
     if raster is not None:
         opened = ReferenceRaster.open(raster)
         x, y = opened.covered_places(geometry, 128)
-        size = max(_LEAST_PATCH, tomograph.window_size, *(opened.geometry.pixel_spacing() or ()))
+        # Two reference pixels across, because a patch's edges fall anywhere within them.
+        size = max(
+            _LEAST_PATCH, tomograph.window_size, 2 * max(opened.geometry.pixel_spacing() or [0])
+        )
     elif points is not None and options.height_field:
         x, y, values = read_points(points, [options.height_field], crs)
         size, heights = options.footprint, plausible(values[options.height_field])
@@ -127,6 +131,8 @@ class Sampler:
         crossings = np.array(
             [canopy.on_reference(filters.median(columns.crossing(k * factor))) for k in self.levels]
         )
+        # At the near edge of the swath, the crowns of tall trees were imaged outside the stack.
+        crossings[:, columns.peaks.seen < _LEAST_SEEN_SHARE * self.reader.heights[-1]] = np.nan
         planes = np.stack([crossings, np.sign(crossings)])
         raster = self.reference.raster
         return self._patches(block, planes, raster) if raster else self._at_points(block, planes)

@@ -23,11 +23,15 @@ _LOWEST_TYPICAL_HEIGHT = 15.0
 # Ground this many resolutions below the surface is beyond the error of finding it.
 _CLEARLY_BELOW = 1 / 6
 _MOSTLY = 0.7
+_TRUSTED_QUALITY = 0.5
 
 
 def with_ground(reader: CanopyReader, choice: str, run: Run) -> CanopyReader:
     """`reader`, counting heights from the "surface", the "radar" ground or the "automatic" one."""
     finder = radar_ground(reader.tomograph)
+    # Where the canopy may wrap to under the ground, it would pass for a lower ground.
+    if choice == "automatic" and reader.ambiguous:
+        choice = "surface"
     if choice == "radar" or (choice == "automatic" and _lies_lower(reader.tomograph, finder, run)):
         run.log("Heights count from the ground that the radar finds, not the reference surface.")
         return replace(reader, ground=finder)
@@ -42,8 +46,10 @@ def _lies_lower(tomograph: Tomograph, finder: GroundFinder, run: Run) -> bool:
     """
     task = partial(_ground_cells, tomograph, finder)
     found = run.map("Seeking the ground", task, _windows(tomograph), until=0.04)
-    offsets, on_surface = np.concatenate([*found], axis=1)
+    offsets, quality, on_surface = np.concatenate([*found], axis=1)
     if offsets.size < _FEWEST_CELLS or on_surface.mean() > _MOSTLY:
+        return False
+    if np.median(quality) < _TRUSTED_QUALITY:
         return False
     return bool(np.quantile(offsets, 0.25) < -_CLEARLY_BELOW * finder.resolution)
 
@@ -82,7 +88,7 @@ def _windows(tomograph: Tomograph) -> list[Window]:
 
 def _ground_cells(tomograph: Tomograph, finder: GroundFinder, window: Window) -> np.ndarray:
     ground = finder.find(tomograph.read(window)[0])
-    return np.stack([ground.offset, ground.on_surface])[:, np.isfinite(ground.offset)]
+    return np.stack(ground)[:, np.isfinite(ground.offset)]
 
 
 def _forest_cells(reader: CanopyReader, window: Window) -> np.ndarray:

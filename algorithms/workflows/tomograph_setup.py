@@ -28,7 +28,7 @@ _LOOKS_PER_TRACK = 4
 _FEWEST_LOOKS = 28
 # A window wider than a crown no longer shows single trees, so it may as well be steadier.
 _CROWN = 25.0
-_LOOKS_PER_TRACK_BEYOND_CROWNS = 8
+_BEYOND_CROWNS = 2  # times the looks
 _JOINT_PIXELS_PER_CHANNEL = 3
 _ADAPTIVE_SHARE = 0.4  # of a window that passes the test, for planning
 _ADAPTIVE_TEST = NeighbourTest("ks", significance=0.01)
@@ -164,8 +164,8 @@ def _default_window(
 ) -> tuple[int, int]:
     """`size` is the numbers of independent polarisations and of tracks."""
     channels, tracks = size
-    for per_track in (_LOOKS_PER_TRACK, _LOOKS_PER_TRACK_BEYOND_CROWNS):
-        needed = factor * max(per_track * tracks, _FEWEST_LOOKS) / channels
+    for per_track in (factor * _LOOKS_PER_TRACK, max(factor, _BEYOND_CROWNS) * _LOOKS_PER_TRACK):
+        needed = max(per_track * tracks, factor * _FEWEST_LOOKS) / channels
         if focusing.joint:
             needed = max(needed, _JOINT_PIXELS_PER_CHANNEL * channels * tracks)
         if focusing.neighbours:
