@@ -68,10 +68,10 @@ def _spheres(bench: Bench) -> None:
             ).stack
             for name, sensor in sensors.items()
         ]
-        scenes.append((np.asarray(land.trees)[:, :3], *stacks))
+        scenes.append((np.asarray(land.trees)[:, :3], stacks))
     for test, views in (("intensity", 1), ("wishart", 1), ("intensity", 2)):
         errors, false = [], 0
-        for true, north, west in scenes:
+        for true, (north, west) in scenes:
             looks = {"input": north, "other_look": west if views == 2 else None}
             timed = _timed(bench, "crowndetection", test=test, output=output, **looks)
             tops = _tops(output)

@@ -42,16 +42,18 @@ def canopytop(options: CanopyTopOptions, run: Run) -> dict[str, float]:
     run.require(output.disk_bytes + scratch_layout(pair).bytes)
     measured = _measure(pair, options, run)
 
-    model, results = _stated_model(options), {}
+    model = _stated_model(options)
+    results: dict[str, float] = {}
     if reference:
         model, blocks, results = _calibrate(reference, measured, layover, options, run)
         if options.model != "simple":
             output.metadata[METADATA_KEY] = blocks.to_json()
-    parameters = {name.upper(): value for name, value in asdict(model).items()}
-    run.log(", ".join(f"{name} = {value:.3g}" for name, value in parameters.items()) + ".")
+    parameters = asdict(model)
+    described = (f"{name.replace('_', ' ')} {value:.3g}" for name, value in parameters.items())
+    run.log(f"Model '{options.model}': {', '.join(described)}.")
     with output:
         _write_tops(partial(_tops, measured, layover, model), layover, output, run)
-    return {**parameters, **results}
+    return {**results, **{f"{name.upper()}_USED": value for name, value in parameters.items()}}
 
 
 def _check_pair(pair: Pair, run: Run) -> None:

@@ -30,6 +30,7 @@ _SEED = 3
 
 _STAND = Stand(height=29.0, height_variation=0.28, clearings=0.14, water=0.04, relief=6.0)
 _FOREST_METRES = 640.0, 480.0
+_FOREST_SHAPE = 320, 290  # wider than the stand, to hold the layover of its nearest trees
 _SENSOR = replace(AIRBORNE_P, azimuth_spacing=1.5, polarisations=("HH", "HV", "VV"))
 _ERRORS = PhaseErrors(screen=0.6, screen_length=400.0, position=0.04, offset=1.0)
 
@@ -43,10 +44,10 @@ _STABLE_AREA = 0.84, 0.12, 0.07, 0.0
 def demodata(options: DemoDataOptions, run: Run) -> dict[str, Path]:
     run.require(_DISK_BYTES)
     folder = run.output(options.output)
-    landscape = generate_stand(_STAND, _FOREST_METRES, _SEED)
-    clean = ForestSimulator(landscape, _SENSOR, seed=_SEED)
+    landscape = replace(generate_stand(_STAND, _FOREST_METRES, _SEED), periodic=True)
+    clean = ForestSimulator(landscape, _SENSOR, _FOREST_SHAPE, seed=_SEED)
     forest = write_forest(folder / "forest", clean, partial(run.map, "Forest", until=0.4))
-    drifting = ForestSimulator(landscape, _SENSOR, errors=_ERRORS, seed=_SEED)
+    drifting = ForestSimulator(landscape, _SENSOR, _FOREST_SHAPE, errors=_ERRORS, seed=_SEED)
     uncalibrated = write_forest(
         folder / "forest_uncalibrated", drifting, partial(run.map, "Forest", until=0.8)
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.files import read_tiff, write_tiff
 from support.pairs import correlated_pair, values_on, write_pair
-from support.running import ONE_BLOCK, TINY_BLOCKS, run
+from support.running import ONE_BLOCK, TINY_BLOCKS, qgis_process, run
 
 from sarstrata.algorithms.canopy.layer_models import layover_coherence
 from sarstrata.algorithms.errors import UserError
@@ -69,6 +69,12 @@ def test_a_fit_on_lidar_removes_the_bias_of_the_phase_centre(forest, tmp_path):
     assert np.allclose(top, again, atol=1e-3, equal_nan=True)
 
 
+def test_the_toolbox_reports_the_parameters_used(tmp_path):
+    stack = write_pair(tmp_path, correlated_pair((30, 30), 0.9))
+    results = qgis_process("canopytop", INPUT=stack, OUTPUT=tmp_path / "top.tif")
+    assert (results["UPPER_SHARE_USED"], results["THICKNESS_USED"]) == (0.63, 0)
+
+
 def test_a_fit_on_field_trees(forest, tmp_path):
     east, north, height = STAND.trees[:, :3].T
     standing_free = height > STAND.sample(east, north).canopy - 0.2
@@ -77,7 +83,7 @@ def test_a_fit_on_field_trees(forest, tmp_path):
     trees = {"reference_points": tmp_path / "trees.gpkg", "height_field": "h"}
     top, outcome = errors(forest, tmp_path, model="rectangular", **trees)
     assert abs(np.nanmedian(top)) < 2
-    assert 0.5 < outcome["UPPER_SHARE"] < 0.95
+    assert 0.5 < outcome["UPPER_SHARE_USED"] < 0.95
 
 
 def test_volume_coherence_alone_gives_the_height_of_a_clear_volume(tmp_path):

@@ -11,9 +11,9 @@ from ..catalogue import Group, Result, algorithm
 from .pair_options import LossOptions, least_coherence, pair_input
 
 _RESULTS = (
-    Result("UPPER_SHARE", "Crown's share of the backscatter, as used"),
-    Result("THICKNESS", "Layer thickness, as used (m)"),
-    Result("SCALE", "Scale of the volume height, as used"),
+    Result("UPPER_SHARE_USED", "Crown's share of the backscatter, as used"),
+    Result("THICKNESS_USED", "Layer thickness, as used (m)"),
+    Result("SCALE_USED", "Scale of the volume height, as used"),
     Result("HELD_OUT_RMSE", "RMSE on reference heights left out of the fit (m)"),
 )
 
