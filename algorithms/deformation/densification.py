@@ -19,6 +19,7 @@ _FALSE_POINT = 3e-4
 _VOTING_ROUNDS = 3
 _NEIGHBOUR_VOTE = 0.6  # nats that each of eight sure neighbours adds to a pixel's own evidence
 _DOUBT = 1.0  # nats against every pixel: a window of pure noise gives no evidence either way
+_SUREST = 2.0  # nats; less than the votes, so that the lone sidelobe of a target is no field
 _CLEAR_DISPERSION = 0.25
 _FEW_ALIKE = 0.3  # of the window
 _TARGET_COHERENCE = 0.85
@@ -128,7 +129,7 @@ def _field_members(patch: Patch, settings: Settings) -> tuple[np.ndarray, ...]:
     linked = patch.linked_phase(near, settings)
     enough = linked.looks >= settings.fewest_neighbours
     evidence = np.zeros(near.shape, np.float32)
-    evidence[near] = np.where(enough, linked.membership, 0) - _DOUBT
+    evidence[near] = np.minimum(np.where(enough, linked.membership, 0) - _DOUBT, _SUREST)
     ring = _NEIGHBOUR_VOTE * np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
     belief = evidence
     for _ in range(_VOTING_ROUNDS):

@@ -38,6 +38,13 @@ class Epochs:
     def resolves_seasons(self) -> bool:
         return bool(np.ptp(self.years) >= _SEASONAL_YEARS and self.count >= _SEASONAL_DATES)
 
+    @property
+    def resolves_height(self) -> bool:
+        """Whether the baselines vary in a way that no motion could mimic."""
+        basis, pattern = self.motion_basis(), self.height_phase
+        rest = pattern - pattern @ least_squares(basis).T @ basis
+        return bool(rest.std() > 0.1 * pattern.std() + 1e-6)
+
     def motion_basis(self) -> np.ndarray:
         """(term, date): offset, rate, acceleration and, if resolved, a yearly cosine and sine.
 

@@ -14,6 +14,19 @@ from .settings import Settings
 
 _FADING_MEMORY = 0.2  # correlation from one date to the next
 _FADING_DISPERSION = 0.15
+_ROOMY_WINDOW = 45  # pixels; a smaller one cannot spare eight
+
+
+class _DistantNeighbours(NeighbourSelector):
+    """Adjacent pixels of a real image share their noise, and would vouch for an incoherent one."""
+
+    def at(self, centres: Centres) -> np.ndarray:
+        neighbours = super().at(centres)
+        rows, columns = (size // 2 for size in self.window)
+        if self.window[0] * self.window[1] >= _ROOMY_WINDOW:
+            neighbours[:, max(0, rows - 1) : rows + 2, max(0, columns - 1) : columns + 2] = False
+            neighbours[:, rows, columns] = True
+        return neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +61,8 @@ class Patch:
         """Whether the amplitude wanders slowly, as speckle's does, rather than flickers."""
         change = np.ascontiguousarray((self.amplitudes[:, chosen] - self.brightness[chosen]).T)
         memory = np.sum(change[:, 1:] * change[:, :-1], axis=1)
-        wanders = memory > _FADING_MEMORY * np.sum(change**2, axis=1)
+        limit = max(_FADING_MEMORY, 1.8 / np.sqrt(len(self.samples)))  # above chance
+        wanders = memory > limit * np.sum(change**2, axis=1)
         return wanders & (self.dispersion[chosen] > _FADING_DISPERSION)
 
     def pixels(self, chosen: np.ndarray) -> np.ndarray:
@@ -61,7 +75,7 @@ class Patch:
     def linked_phase(self, chosen: np.ndarray, settings: Settings) -> LinkedPhases:
         """The phase of the field around each chosen pixel, over its homogeneous neighbours."""
         valid = np.broadcast_to(self.usable, self.samples.shape)
-        selector = NeighbourSelector(
+        selector = _DistantNeighbours(
             self.amplitudes, settings.window, settings.neighbour_test, valid
         )
         centres = Centres.points(*np.nonzero(chosen))

@@ -14,7 +14,8 @@ from .epochs import Epochs, combine, expand, least_squares, mean_phasor, nearest
 _GRID_STEP = 0.6  # RMS radians between neighbouring trial models
 _FASTEST_TRIAL = 22.0  # rad/yr: 100 mm/yr at C-band. Faster motion is followed date by date.
 _SETTLED = 0.85  # a model this coherent leaves nothing for a search to find
-_FREE_AGREEMENT = 0.78  # date-to-date unwrapping slips cycles on anything noisier
+# Of first and second differences: unwrapping date by date slips cycles on anything noisier.
+_FREE_AGREEMENT = {1: 0.78, 2: 0.7}
 _FREE_MARGIN = 0.05
 _UNDERCOUNT = 2.5  # with few dates the formula misses about this factor of chance peaks
 
@@ -117,7 +118,7 @@ class _Differences:
         self._order = order
         self._heights, self._no_rate = _Trials(pattern, largest_height), _Trials(pattern, 0.0)
         by_chance = chance_coherence(len(pattern), self._heights.extent, 0.0, 1e-5)
-        self._threshold = max(_FREE_AGREEMENT, by_chance)
+        self._threshold = max(_FREE_AGREEMENT[order], by_chance)
 
     def search(self, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best heights, and the coherence of a single date; 0 where it is too low to use."""

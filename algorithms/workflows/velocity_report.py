@@ -14,7 +14,7 @@ from ..io.report import Report, new_figure, number
 from .velocity_blocks import Surveyor
 from .velocity_reference import Reference
 
-_SHOWN = 60_000
+_SHOWN = 40_000
 _KEPT = "x", "y", "velocity", "velocity_sd", "coherence", "part", "displacement"
 _MOST_ARCS = 20_000
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -84,14 +85,19 @@ def _epochs(scene: Scene, run: Run) -> Epochs:
         samples = kz_samples(scene, *scene.geometry.lattice()).reshape(len(dates), -1)
         known = samples[:, np.isfinite(samples).all(axis=0)]
         kz = np.median(known, axis=1).astype(float) if known.any() else None
-    if kz is None and any(image.baseline for image in stack.images):
+    epochs = Epochs(years, stack.wavelength or np.nan, kz)
+    if epochs.resolves_height:
+        return epochs
+    if kz is not None:
+        run.warn("The baselines are equal or change in step with time, so no height is estimated.")
+    elif any(image.baseline for image in stack.images):
         run.warn(
-            "The baselines cannot be used, so height errors are not estimated. Build the stack "
-            "with a baseline for every date, the incidence angle and the slant range."
+            "The baselines cannot be used, so no height is estimated. Build the stack with a "
+            "baseline for every date, the incidence angle and the slant range."
         )
-    elif kz is None:
-        run.log("The stack has no baselines, so height errors are not estimated.")
-    return Epochs(years, stack.wavelength or np.nan, kz)
+    else:
+        run.log("The stack has no baselines, so no height is estimated.")
+    return replace(epochs, kz=None)
 
 
 def _window_suits_ds(window: tuple[int, int], options: VelocityMapOptions, run: Run) -> bool:

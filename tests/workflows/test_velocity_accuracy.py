@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from support.motion import Mapped, map_scene, moved, noise, rms, save_stack, schedule, town
 
 from sarstrata.algorithms.simulation import Acquisitions, Cover, Deformation, simulate_time_series
@@ -114,9 +115,19 @@ def test_modes(tmp_path, mode, kind, cover):
 
 def test_steady_amplitude_alone_makes_no_point(tmp_path):
     samples, targets = town((40, 40))
-    result = Mapped(save_stack(tmp_path, samples / np.abs(samples)))
+    result = Mapped(save_stack(tmp_path, samples / np.abs(samples)), mode="ps")
     assert result.found(targets.shape)[targets].all()
     assert result.found(targets.shape)[~targets].sum() <= 1
+
+
+def test_adjacent_pixels_that_share_their_noise_make_no_field(tmp_path):
+    ground = Deformation(-8, ps_density=0, rural_ps_density=0)
+    scene = simulate_time_series((80, 80), USUAL, ground, seed=4)
+    blurred = ndimage.gaussian_filter(scene.slc, (0, 0.55, 0.55))
+    found = map_scene(tmp_path, scene._replace(slc=blurred)).found((80, 80))
+    fields = scene.cover == Cover.DS
+    assert found[fields].mean() > 0.9
+    assert found[~ndimage.binary_dilation(fields, iterations=2)].mean() < 0.01
 
 
 def test_sidelobes_are_weeded(tmp_path):

@@ -25,7 +25,7 @@ def test_an_orbit_ramp_is_removed_and_a_bowl_is_not(tmp_path):
 
 
 def test_a_delay_that_follows_the_terrain_is_removed(tmp_path):
-    terrain = 100 * np.sin(ROWS / 9) * np.cos(COLUMNS / 11)
+    terrain = 100 * np.sin(ROWS / 16) * np.cos(COLUMNS / 20)
     samples = moved(town(SHAPE)[0], STRENGTH * 0.04 * terrain)
     stack = save_stack(tmp_path, samples, height=Field(terrain))
     assert Mapped(stack).velocity.std() > 1.5

@@ -145,6 +145,22 @@ def test_a_tower_has_its_height_and_stands_at_its_own_position(tmp_path, sign, h
     assert read_tiff(result.raster)[3, result.at[0][top], result.at[1][top]] > 14
 
 
+@pytest.mark.parametrize("baselines", [0 * YEARS, 50 + 0 * YEARS, 100 * YEARS])
+def test_baselines_that_hold_no_height_leave_the_velocity_alone(tmp_path, baselines):
+    result = Mapped(save_stack(tmp_path, sloping_town(), baselines=baselines))
+    assert np.isnan(result.dem_error).all()
+    assert np.std(result.velocity - RAMP[result.at]) < 0.3
+
+
+def test_the_fewest_dates_are_enough_for_bright_targets(tmp_path):
+    samples, targets = town(SHAPE, 8)
+    result = Mapped(save_stack(tmp_path, samples, baselines=BASELINES[:8]))
+    assert result.found(SHAPE)[targets].mean() > 0.9
+    assert np.isfinite(result.velocity_sd).all()
+    assert np.isnan(result.seasonal_amplitude).all()
+    assert "only 8 dates" in result.outcome.warnings
+
+
 def test_radar_geometry_is_geocoded_without_losing_points(tmp_path):
     rows, columns = np.mgrid[: SHAPE[0], : SHAPE[1]]
     x, y = centre_of(60 - rows, columns / 3)
