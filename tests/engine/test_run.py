@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support.files import listing
 from support.running import Recorder
-from support.tasks import row_numbers
 
 from sarstrata.algorithms.engine.blocks import Tiling
 from sarstrata.algorithms.engine.run import Run
@@ -14,6 +13,11 @@ from sarstrata.algorithms.engine.settings import Settings
 from sarstrata.algorithms.errors import Cancelled, UserError
 
 TILING = Tiling((200, 10), 1, size=(10, 10))
+
+
+def row_numbers(block):
+    rows, columns = block.core
+    return {"rows": np.mgrid[rows, columns][0]}
 
 
 def write_two_files(output, error=None):
