@@ -20,8 +20,8 @@ GROUPS = {
     "Forest": {
         "height": "Forest height (m)",
         "LIDAR": "LiDAR canopy height (m)",
-        "layers": "Layers at 0, 15 and 30 m",
         "cube": "Layers from −10 to 60 m",
+        "layers": "Layers at 0, 15 and 30 m",
         "TERRAIN": "LiDAR terrain (m)",
     },
     "Subsidence": {"points": "Points (mm/yr)", "velocity": "Velocity (mm/yr)"},
@@ -69,7 +69,9 @@ def fill_project(project: Any, files: dict[str, str]) -> dict[str, Any]:
         group = project.layerTreeRoot().addGroup(title)
         for key, name in names.items():
             layers[key] = project.addMapLayer(_open(files[key], name), False)
-            group.addLayer(layers[key]).setExpanded(len(group.children()) == 1)
+            node = group.addLayer(layers[key])
+            node.setItemVisibilityChecked(len(group.children()) == 1)
+            node.setExpanded(len(group.children()) == 1)
         first = layers[next(iter(names))]
         bookmark = core.QgsBookmark()
         bookmark.setName(title)

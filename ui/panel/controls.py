@@ -28,6 +28,7 @@ class BandSlider(QtWidgets.QWidget):
         self.slider = QtWidgets.QSlider(Qt.Orientation.Horizontal)
         self.slider.setPageStep(1)
         self.slider.valueChanged.connect(self._show_step)
+        self.slider.sliderPressed.connect(lambda: self._show_step(self.slider.value()))
         self.label = QtWidgets.QLabel()
         self.label.setMinimumWidth(self.fontMetrics().horizontalAdvance("−00.0 m"))
         self.composite = QtWidgets.QToolButton()

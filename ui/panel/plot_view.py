@@ -54,8 +54,11 @@ class PlotView(QWidget):
                 painter.drawImage(0, 0, image)
 
     def _theme(self) -> Theme:
-        """Dark themes set the palette's background, but not always its text colour."""
-        paper = self.palette().color(QPalette.ColorRole.Window)
+        """Themes leave plain widgets transparent, and do not set their text colour."""
+        widget, background = self, QPalette.ColorRole.Window
+        while widget.parentWidget() and not widget.palette().color(background).alpha():
+            widget = widget.parentWidget()
+        paper = widget.palette().color(background)
         return Theme(paper.name(), "#dcdcdc") if paper.lightness() < 128 else Theme(paper.name())
 
 

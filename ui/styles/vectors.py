@@ -18,7 +18,7 @@ POINT_STYLES = {
     "power_points": ("power_db", "dB"),
 }
 _SAMPLE = 3000
-_CLASSES = 9
+_CLASSES = 11
 _BEYOND = 1e6  # the outer classes are open-ended
 _OWN_DATUM = 10 * _BEYOND
 

@@ -1,0 +1,1 @@
+"""The Python halves of the shell scripts beside them. They are not shipped."""
