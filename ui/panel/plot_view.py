@@ -47,6 +47,7 @@ class PlotView(QWidget):
         with QPainter(self) as painter:
             if image is None:
                 flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+                painter.fillRect(self.rect(), QColor(self._theme().paper))
                 painter.setPen(QColor(self._theme().ink))
                 painter.drawText(self.rect().adjusted(20, 0, -20, 0), flags, self._hint)
             else:
@@ -59,7 +60,9 @@ class PlotView(QWidget):
         while widget.parentWidget() and not widget.palette().color(background).alpha():
             widget = widget.parentWidget()
         paper = widget.palette().color(background)
-        return Theme(paper.name(), "#dcdcdc") if paper.lightness() < 128 else Theme(paper.name())
+        if paper.lightness() < 90:
+            return Theme(paper.name(), "#dcdcdc")
+        return Theme(paper.name()) if paper.lightness() > 200 else Theme()  # no colour suits grey
 
 
 def export_png(sheet: Sheet, path: Path) -> None:
