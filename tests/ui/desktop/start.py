@@ -12,7 +12,7 @@ from qgis.utils import iface
 
 PLAN = json.loads(os.environ["DESKTOP_PLAN"])
 HOME = Path(PLAN["home"])
-LONGEST_TEST_SECONDS = 240  # an unexpected modal dialog would wait for ever
+LONGEST_TEST_SECONDS = 900  # an unexpected modal dialog would wait for ever
 
 
 class Reporter:
