@@ -54,7 +54,7 @@ def packages_folder(python: str) -> Path:
 
 def worker_environment(python: str) -> dict[str, str]:
     environment = dict(os.environ)
-    if python != own_python() and environment.pop("PYTHONHOME", None):
+    if python != own_python() and environment.pop("PYTHONHOME", ""):
         environment.pop("PYTHONPATH", None)  # QGIS's launcher set both, for its own Python
     folder = packages_folder(python)
     if folder.is_dir():

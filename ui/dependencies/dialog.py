@@ -40,6 +40,7 @@ class DependencyDialog(QtWidgets.QDialog):
         self.packages = QtWidgets.QTreeWidget()
         self.packages.setHeaderLabels([tr("Package"), tr("Version"), tr("State")])
         self.packages.setRootIsDecorated(False)
+        self.packages.setMinimumHeight((len(REQUIRED) + 3) * self.fontMetrics().height())
         self.progress = QtWidgets.QProgressBar()
         self.progress.setRange(0, 0)  # pip cannot tell how far it has come
         self.log = _text_box()

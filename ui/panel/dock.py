@@ -36,7 +36,7 @@ class ProfilePanel(QgsDockWidget):
         # A layer enters the tree after the project announces it, and a project brings many.
         self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._list_layers)
         project = QgsProject.instance()
-        self._links = [
+        self._links: list[tuple[Any, Any]] = [
             (project.layerTreeRoot().layerOrderChanged, self._list_soon),
             (project.layerTreeRoot().nameChanged, self._list_soon),
             (project.layersRemoved, self._list_soon),

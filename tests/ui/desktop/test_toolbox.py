@@ -84,6 +84,16 @@ def test_a_saved_output_is_named_with_its_unit_and_keeps_its_style(scenes, tmp_p
     assert core.QgsRasterLayer(f"{tmp_path}/a.tif").renderer().type() == "singlebandpseudocolor"
 
 
+def test_demo_data_load_styled_and_stacks_show_their_amplitude(tmp_path):
+    log = run_dialog("demodata", OUTPUT=str(tmp_path / "demo"))
+    assert "Demo LiDAR canopy height (m)" in layers(), log
+    assert layers()["Demo areas"].featureCount() == 4
+    for name in ("Demo forest stack", "Demo subsidence stack", "Demo speckled image"):
+        centre = layers()[name].extent().center()
+        grey = window.colour_at(layers()[name], centre.x(), centre.y())
+        assert grey.red() == grey.green() == grey.blue(), name
+
+
 def test_a_saved_model_chains_buildstack_into_forestheight(scenes, tmp_path):
     model = core.QgsProcessingModelAlgorithm("Chain", "Tests")
     build = core.QgsProcessingModelChildAlgorithm("sarstrata:buildstack")
