@@ -53,7 +53,8 @@ def _outline(shape: Any, own: str, crs: str) -> tuple[list[np.ndarray], float]:
     rings, area = [], 0.0
     for part in ogr.ForceToMultiPolygon(shape.GetLinearGeometry()):
         for index, ring in enumerate(part):
-            x, y = transform(*np.array(ring.GetPoints())[:, :2].T, own, crs)
+            corners = np.array(ring.GetPoints())
+            x, y = transform(corners[:, 0], corners[:, 1], own, crs)
             rings.append(np.column_stack([x, y]))
             enclosed = abs((x - x[0])[1:] @ np.diff(y) - (y - y[0])[1:] @ np.diff(x)) / 2
             area += -enclosed if index else enclosed

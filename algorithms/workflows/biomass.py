@@ -30,10 +30,11 @@ def biomass(options: BiomassOptions, run: Run) -> dict[str, float]:
     _check(options)
     heights = MapBand.open(options.input, PLAUSIBLE)
     predictors = Predictors(heights, _open_layer(options, heights, run))
+    results: dict[str, float] = {}
     if options.plots is None:
         exponents = options.height_exponent, options.layer_exponent
         law = PowerLaw(options.factor or 0.0, tuple(e for e in exponents if e is not None))
-        size, results = options.plot_size or 0.0, {}
+        size = options.plot_size or 0.0
     else:
         law, size, results = fit_on_plots(predictors, options, run)
     weights = [_box(size / spacing) for spacing in heights.geometry.pixel_spacing() or (1.0, 1.0)]

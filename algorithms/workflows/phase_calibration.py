@@ -16,8 +16,9 @@ from ..io.datasets import whole
 from ..io.raster import Band, Layout
 from ..io.stack_file import open_stack, write_stack
 from ..tomography.calibration.cells import Cells, averaged_cells
-from ..tomography.calibration.focus import focus_score
+from ..tomography.calibration.focus import focus_score, is_incoherent
 from ..tomography.calibration.observers import Surfaces, Volumes
+from ..tomography.calibration.reference import shifts_too_much, without_shift
 from ..tomography.calibration.screens import (
     Observer,
     PixelScreens,
@@ -46,13 +47,19 @@ def phase_calibration(options: PhaseCalibrationOptions, run: Run) -> dict[str, A
     run.require(output.disk_bytes + screens_output.disk_bytes, 5 * matrices)
 
     observer = _observe(plan, run)
+    if plan.method != "scatterers" and is_incoherent(observer.cells):
+        run.warn(
+            f"{stack.name} has too little coherence to be calibrated reliably. Check with "
+            "'Stack report' that its images are coregistered and flattened."
+        )
     if not options.always_correct and is_in_focus(observer):
         run.log("No phase screens were found, so the images are passed on unchanged.")
         method, phases = "none", np.zeros((*plan.grid, len(plan.passes)))
     else:
         screens = estimate_screens(observer, plan.shapes(options.smoothing))
         method = _describe(plan, screens, run)
-        phases = screens.phases - screens.phases[..., plan.passes.of_image[:1]]
+        phases = _settle_ground(observer, screens.phases, options.keep_ground, run)
+        phases = phases - phases[..., plan.passes.of_image[:1]]
         phases -= 2 * np.pi * np.round(phases.mean(axis=(0, 1)) / (2 * np.pi))
     del observer
     pixel_screens = PixelScreens(phases, plan.cell)
@@ -97,6 +104,20 @@ def _observe(plan: Plan, run: Run) -> Observer:
         return run.map("Estimating the screens", function, items, until)
 
     return Volumes(cells, kz, on_threads) if plan.profiles else Surfaces(cells, on_threads)
+
+
+def _settle_ground(observer: Observer, phases: np.ndarray, keep: bool, run: Run) -> np.ndarray:
+    if not isinstance(observer, Volumes):
+        return phases
+    if keep:
+        return without_shift(observer, phases)
+    if shifts_too_much(observer, phases):
+        run.warn(
+            "The ground was moved more than phase errors explain, so the terrain model is off or "
+            "lies in the canopy. Maps will be displaced by about as much. For fine detail, tick "
+            "'Keep the height of the ground'."
+        )
+    return phases
 
 
 def _average(passes: Passes, average: Averager, cell: Cell, block: Block) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ from scipy.ndimage import correlate1d, gaussian_filter1d
 from ..engine.blocks import Block
 from ..engine.run import Run
 from ..errors import UserError
+from ..forest.filters import box_mean
 from ..forest.flank import find_peaks, upper_crossing
 from ..io.raster import Band, Layout
 from ..io.stack_file import open_stack
@@ -33,6 +34,8 @@ _BIN = 1.0
 _SMOOTHING = 1.5  # metres of height
 # The ground's own peak reaches this high, and a canopy has at least this share of its power.
 _GROUND_REACH, _LEAST_CANOPY = 4.0, 0.15
+_SURROUNDINGS = 7  # cells
+_LEAST_OWN_CROWNS = 0.15  # of the canopy power in the surroundings
 _COARSEST_PIXEL = 6.0
 _LEAST_AMBIGUITY = 45.0
 _BANDS = Band("Forest height", "m"), Band("Canopy peak height", "m"), Band("Ambiguity height", "m")
@@ -67,8 +70,9 @@ class Histogram:
         with np.errstate(invalid="ignore"):
             means = (sums / (_BIN * pixels[:, None])).reshape(*kz.shape, -1)
         smooth = gaussian_filter1d(means, _SMOOTHING / _BIN, mode="constant")
-        profiles = _window_mean(layover.move(smooth, self.levels, self.heights))
-        bands = np.stack([*self._read(profiles), 2 * np.pi / np.maximum(np.abs(kz), 1e-9)])
+        moved = layover.move(smooth, self.levels, self.heights)
+        profiles = _window_mean(moved)
+        bands = np.stack([*self._read(profiles, moved), 2 * np.pi / np.maximum(np.abs(kz), 1e-9)])
         bands[:, pixels.reshape(kz.shape) == 0] = np.nan
         kept = np.moveaxis(profiles, -1, 0)[: None if self.options.profiles else 0]
         return {
@@ -76,12 +80,16 @@ class Histogram:
             "profiles": self.tomograph.crop(block, kept),
         }
 
-    def _read(self, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _read(self, profiles: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Top and peak of the canopy: 0 on bare ground, NaN where the canopy is out of view."""
         above = self.heights >= _GROUND_REACH
         peak, height, seen = find_peaks(profiles * above, self.heights)
         top = upper_crossing(profiles, self.heights, peak * 10 ** (-self.options.loss / 10))
         forest = peak > _LEAST_CANOPY * np.nan_to_num(profiles[..., 0])
+        forest &= height > _GROUND_REACH + _BIN  # or else it is only the ground's flank
+        # A window spreads crowns over the edge of a clearing; the cell's own profile does not.
+        crowns = np.nansum(own[..., above], axis=-1)
+        forest &= crowns > _LEAST_OWN_CROWNS * box_mean(crowns, (_SURROUNDINGS,) * 2)
         in_view = np.where(seen >= min(self.heights[-1] / 2, 30), 1, np.nan)
         return top * forest * in_view, height * forest * in_view
 
@@ -95,7 +103,7 @@ def phase_histogram(options: PhaseHistogramOptions, run: Run) -> None:
     profiles = RasterOutput(run, options.profiles, Layout(tomograph.geometry, layers), options)
     run.require(output.disk_bytes + profiles.disk_bytes)
     warn_if_unfocused(open_stack(options.input), run)
-    margin = _CELLS_PER_WINDOW // 2 + 1
+    margin = _SURROUNDINGS // 2 + 1
     tiling = tomograph.tiling(histogram.heights[-1], (margin, margin), 10 * len(histogram.levels))
     tiling = replace(tiling, bytes_per_pixel=tiling.bytes_per_pixel + 150)
     with output, profiles:
@@ -116,8 +124,8 @@ def _open_tracks(options: PhaseHistogramOptions) -> Passes:
     dates = [str(image.date) for image in tracks.images]
     known = {name: n for labels in (dates, names) for n, name in enumerate(labels)}
     wanted = [name.strip() for name in options.pair.replace(";", ",").split(",")]
-    chosen = {known.get(name) for name in wanted}
-    if len(wanted) != 2 or len(chosen) != 2 or None in chosen:
+    chosen = {known[name] for name in wanted if name in known}
+    if len(wanted) != 2 or len(chosen) != 2:
         raise UserError(
             f"'{options.pair}' does not name two tracks of {stack.name}. Give two of these, with a "
             f"comma between them: {', '.join(names[:40])}."

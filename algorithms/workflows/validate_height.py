@@ -58,7 +58,7 @@ class Comparison:
         reference = self.reference.averaged_on(self.geometry.cropped(block.core))
         difference = estimate - reference
         both = np.isfinite(difference)
-        x, y = self.geometry.coordinates(*np.add(np.nonzero(both), _corner(block)), crs)
+        x, y = (axis[both] for axis in self.geometry.window_coordinates(block.core, crs))
         unseen = ~self._was_fitted(x, y, crs)
         held_out = np.full(both.shape, np.nan)
         held_out[both] = unseen
@@ -166,7 +166,3 @@ def _pixel_area(geometry: Geometry, crs: str) -> float:
     row, column = np.array(geometry.shape) // 2
     x, y = geometry.coordinates(row + np.array([0, 1, 0]), column + np.array([0, 0, 1]), crs)
     return abs((x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0]))
-
-
-def _corner(block: Block) -> np.ndarray:
-    return np.array([[part.start] for part in block.core])

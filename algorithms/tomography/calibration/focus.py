@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from .cells import Cells
 from .ground import power_between
 from .observers import Volumes
 from .screens import Observer
 
 # Radians. From here on, sidelobes of the ground rival the canopy.
 UNCALIBRATED_ERROR = 0.2
+_LEAST_COHERENCE = 0.15
 
 
 def focus_score(observer: Observer) -> float:
@@ -28,6 +30,13 @@ def focus_score(observer: Observer) -> float:
     match = (seen * expected.conj()).real.sum(-1) / np.maximum(sizes[0] * sizes[1], 1e-9)
     # Cells without coherence, such as water, say nothing about focus.
     return max(float(np.average(match, weights=sizes[0] ** 2 + 1e-12)), 0.0)
+
+
+def is_incoherent(cells: Cells) -> bool:
+    """Whether neighbouring tracks are hardly more alike than noise with so few looks would be."""
+    squared = (np.abs(np.diagonal(cells.coherence, 1, -2, -1)) ** 2).mean(-1)
+    excess = (squared * cells.looks - (cells.looks > 0)).sum() / cells.looks.sum()
+    return bool(excess < _LEAST_COHERENCE**2)
 
 
 def phase_error(observer: Observer) -> float:
@@ -56,10 +65,10 @@ def looks_mirrored(volumes: Volumes) -> bool:
     ground = zero[..., 0]
     if volumes.cells.ground is not None:
         ground = volumes.ground(zero, 1, near_zero=True)[0]
-    index = np.rint((ground - heights.first) / heights.step).astype(int) % heights.count
+    index = np.rint((ground - heights.first) / heights.step).astype(int) % heights.size
     power = volumes.profiles(zero).power
     near = round(0.4 / heights.step)
-    far = max(round(0.3 * heights.count), near + 1)
+    far = max(round(0.3 * heights.size), near + 1)
     above, below = (
         np.average(
             np.take_along_axis(power_between(power, *span), index[..., None], -1)[..., 0],

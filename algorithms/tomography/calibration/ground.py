@@ -32,12 +32,12 @@ def locate_ground(
     power = fit.power
     near, flank = (max(round(reach / heights.step), 1) for reach in (_PEAK_REACH, _FLANK_REACH))
     levels = heights.levels
-    floor = fit.noise[:, None] / (heights.count * heights.step) + 1e-3
+    floor = fit.noise[:, None] / (heights.size * heights.step) + 1e-3
     peak = power_between(power, -near, near)
     sharpness = peak / (power_between(power, -flank, flank) + floor)
     strength = peak
     if upwards:
-        far = max(round(_EMPTY_SHARE * heights.count), flank)
+        far = max(round(_EMPTY_SHARE * heights.size), flank)
         beneath = power_between(power, *sorted((-upwards * far, -upwards * (near + 2))))
         strength = np.minimum(peak, _CLEAR_PEAK * floor) / (beneath + floor)
     score = np.log(strength) + _SHARPNESS_WEIGHT * np.log(sharpness) - pull * np.abs(levels)

@@ -68,7 +68,9 @@ class Volumes:
 
     def heights(self, below: float = _BELOW_GROUND) -> Heights:
         count = round(self._span * _SAMPLES_PER_RESOLUTION)
-        return Heights(-below * self._span, self._span / count, count)
+        step = self._span / count
+        # A peak between two samples is shared by them, and so is located more finely than on one.
+        return Heights((0.5 - round(below * count)) * step, step, count)
 
     def height_in(self, phases: np.ndarray) -> np.ndarray:
         """The shift in height that best explains `phases`."""

@@ -28,15 +28,15 @@ _ITERATIONS_PER_STEP = 2
 
 
 class Heights(NamedTuple):
-    """`count` heights from `first` on, `step` apart."""
+    """`size` heights from `first` on, `step` apart."""
 
     first: float
     step: float
-    count: int
+    size: int
 
     @property
     def levels(self) -> np.ndarray:
-        return self.first + self.step * np.arange(self.count)
+        return self.first + self.step * np.arange(self.size)
 
 
 class Fit(NamedTuple):
@@ -62,9 +62,9 @@ def fit_profiles(
     cells, n = phases.shape
     observed, phase, kz = batches.pack(matrices), batches.pack(phases), batches.pack(kz)
     count = len(observed)
-    power = batches.zeros(count, heights.count + 1)  # the last is the noise
+    power = batches.zeros(count, heights.size + 1)  # the last is the noise
     change, information = batches.empty(count, n, 2), batches.empty(count)
-    room = batches.empty(heights.count, n, 2), batches.empty(4, n, n, 2)
+    room = batches.empty(heights.size, n, 2), batches.empty(4, n, n, 2)
     turn = _phasors(kz * np.float32(heights.step))
     for index, repeats in enumerate([_ITERATIONS_PER_STEP] * phase_steps + [iterations]):
         lowest = _phasors(phase + kz * np.float32(heights.first))

@@ -22,7 +22,8 @@ Observer = Union[Surfaces, Volumes]
 # Phase errors of this size, in radians, put sidelobes more than 25 dB down.
 HARMLESS_ERROR = 0.05
 _ROUNDS = 3
-_SURE_AGREEMENT = 0.99
+# Sharpening draws a peak to the nearest sampled height, which overstates small offsets.
+_DAMPING = 0.6
 _NEAR_GROUND = 0.2  # vertical resolutions
 _LINE_PREFERENCE = 0.95  # range lines are the simpler model, so they win a near tie
 _FIRST_MODEL = ScreenModel((2.0, 2.0))
@@ -48,11 +49,12 @@ class _Start(NamedTuple):
     agreement: float
     upwards: int  # 1, or -1 if the profiles are mirrored
     grounded: np.ndarray  # the cells in which the ground was surely found
+    sharpness: float = 0.0  # of the peaks taken for ground
 
 
 def estimate_screens(observer: Observer, shapes: Shapes) -> Screens:
     """The screens that the cells carry. Removing them puts the ground at 0 m."""
-    screens, agreement, upwards, grounded = _first_screens(observer)
+    screens, agreement, upwards, grounded, _ = _first_screens(observer)
     model = _FIRST_MODEL
     for round_number in range(_ROUNDS):
         errors, weights = observer.errors(screens)
@@ -69,7 +71,8 @@ def estimate_screens(observer: Observer, shapes: Shapes) -> Screens:
             ground, weight = observer.ground(measured, upwards, near_zero=True)
             grounded = grounded | (np.abs(ground) < _NEAR_GROUND)
             weight = weight * grounded
-            shift = (observer.height_in(measured) + ground)[..., None]
+            gain = _DAMPING if round_number else 1
+            shift = (observer.height_in(measured) + gain * ground)[..., None]
             # Errors of the ground are alike in nearby cells, so they cannot choose their own scale.
             shift = Smoother(model, robust_weights(model, weight, shift))(shift)
             screens += observer.kz * shift
@@ -128,12 +131,13 @@ def _first_screens(observer: Observer) -> _Start:
         return _Start(*smooth_fringes(*observer.unaided()), 1, observer.cells.looks > 0)
     focused = observer.focused()
     upright = _tie_to_ground(observer, focused, 1)
-    if observer.cells.ground is None and upright.agreement < _SURE_AGREEMENT:
-        # With the sign of kz wrong, the lowest peak is the canopy, which is far the rougher.
-        mirrored = _tie_to_ground(observer, focused, -1)
-        if 1 - mirrored.agreement < 0.5 * (1 - upright.agreement):
-            return mirrored
-    return upright
+    if observer.cells.ground is not None:
+        return upright
+    # With the sign of kz wrong, the lowest peak is the canopy: rougher, or less sharp.
+    mirrored = _tie_to_ground(observer, focused, -1)
+    roughness = (1.002 - mirrored.agreement) / (1.002 - upright.agreement)
+    sharper = mirrored.sharpness > 2 * upright.sharpness
+    return mirrored if roughness < (1 if sharper else 0.5) else upright
 
 
 def _tie_to_ground(volumes: Volumes, focused: np.ndarray, upwards: int) -> _Start:
@@ -147,7 +151,7 @@ def _tie_to_ground(volumes: Volumes, focused: np.ndarray, upwards: int) -> _Star
         around = smooth_fringes(phases, weight * grounded).screens
         excess = volumes.height_in_wrapped(phases - around) * ~grounded
         screens = smooth_fringes(phases - volumes.kz * excess[..., None], weight).screens
-    return _Start(screens, agreement, upwards, grounded)
+    return _Start(screens, agreement, upwards, grounded, float(np.mean(weight**2)))
 
 
 def _mean_size(errors: np.ndarray, weights: np.ndarray) -> float:

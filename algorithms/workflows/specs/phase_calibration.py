@@ -59,9 +59,14 @@ class PhaseCalibrationOptions:
         unit="m",
         advanced=True,
     )
+    keep_ground: bool = declare.flag(
+        "Keep the height of the ground",
+        "Only focuses, without moving the ground to 0 m. Tick this if the stack was flattened with "
+        "a surface model in the canopy, such as SRTM, or to run 'Ground height' afterwards.",
+    )
     always_correct: bool = declare.flag(
         "Correct a stack that is already in focus",
-        "Moves the ground to 0 m even then, as for a stack flattened with a surface model.",
+        "Estimates and removes screens even then, which moves the ground to 0 m.",
         advanced=True,
     )
     output: Path = declare.stack_output(

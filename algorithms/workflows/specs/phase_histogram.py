@@ -35,7 +35,7 @@ class PhaseHistogramOptions(MapOptions):
     ambiguity_height: float = declare.number(
         "Wanted ambiguity height",
         "About twice the height of the forest.",
-        60.0,
+        80.0,
         minimum=5,
         maximum=1000,
         unit="m",
