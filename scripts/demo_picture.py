@@ -98,10 +98,7 @@ def _add_title(layout: Any, text: str, below: QRectF) -> None:
     box = QRectF(below.left(), below.top() - 6, below.width() + 4, 6)
     label = _add(layout, core.QgsLayoutItemLabel(layout), box)
     label.setText(text)
-    if hasattr(label, "setTextFormat"):
-        label.setTextFormat(core.QgsTextFormat.fromQFont(QFont("DejaVu Sans", 10)))
-    else:
-        label.setFont(QFont("DejaVu Sans", 10))
+    _set_font(label, 10)
 
 
 def _add_legend(layout: Any, view: Any, beside: QRectF) -> None:
@@ -119,7 +116,15 @@ def _add_legend(layout: Any, view: Any, beside: QRectF) -> None:
     legend.model().refreshLayerLegend(node)
     legend.setSymbolWidth(3)
     legend.setSymbolHeight(beside.height() - 8)
-    legend.rstyle(core.QgsLegendStyle.Style.SymbolLabel).setFont(QFont("DejaVu Sans", 8))
+    _set_font(legend.rstyle(core.QgsLegendStyle.Style.SymbolLabel), 8)
+
+
+def _set_font(item: Any, size: int) -> None:
+    font = QFont("DejaVu Sans", size)
+    if hasattr(item, "setTextFormat"):
+        item.setTextFormat(core.QgsTextFormat.fromQFont(font))
+    else:
+        item.setFont(font)
 
 
 def _add_plot(layout: Any, sheet: Sheet, box: QRectF, path: Path) -> None:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsDataProvider, QgsMapLayer, QgsRasterLayer, QgsVectorLayer
-from qgis.PyQt.QtXml import QDomDocument
+from qgis.core import QgsDataProvider, QgsRasterLayer, QgsVectorLayer
 
 from ..pixels import AMPLITUDE_VIEW, Raster
 from ..resources import STYLE_PROPERTY
-from . import dimensions, rasters, vectors
+from . import dimensions, rasters, storage, vectors
 
 _BLANK = (
     '<VRTDataset rasterXSize="1" rasterYSize="1"><GeoTransform>9,1,0,9,0,-1</GeoTransform>'
@@ -49,19 +48,17 @@ def store_raster_style(path: Path, style: str) -> None:
     blank = _BLANK.format('<VRTRasterBand dataType="Float32"/>' * len(raster.bands))
     stand_in = QgsRasterLayer(blank, "", "gdal", _bare(QgsRasterLayer.LayerOptions()))
     _style_raster(stand_in, raster, style)
-    _write_qml(stand_in, path)
+    storage.store(storage.as_qml(stand_in), path)
 
 
 def store_vector_style(path: Path, style: str) -> None:
-    """A GeoPackage holds its style itself, so it may share its name with a raster."""
     layer = QgsVectorLayer(str(path), path.stem, "ogr", _bare(QgsVectorLayer.LayerOptions()))
     if not layer.isValid() or not vectors.resolve(style, layer):
         return
     _style_vector(layer, style)
-    if path.suffix.lower() != ".gpkg":
-        _write_qml(layer, path)
-    elif layer.listStylesInDatabase()[0] <= 0:
-        layer.saveStyleToDatabase(path.stem, "", True, "")
+    qml = storage.as_qml(layer)
+    del layer  # closes the file
+    storage.store(qml, path)
 
 
 def _style_raster(layer: Any, raster: Raster, style: str) -> str:
@@ -90,13 +87,3 @@ def _bare(options: Any) -> Any:
     options.loadDefaultStyle = False
     options.skipCrsValidation = True
     return options
-
-
-def _write_qml(layer: Any, path: Path) -> None:
-    category = QgsMapLayer.StyleCategory
-    wanted = category.Symbology | category.Temporal | category.Elevation | category.CustomProperties
-    document = QDomDocument()
-    layer.exportNamedStyle(document, categories=wanted)
-    root = document.documentElement()
-    root.removeChild(root.firstChildElement("noData"))  # the file's own setting shall hold
-    path.with_suffix(".qml").write_text(document.toString(2), encoding="utf-8")

@@ -73,6 +73,17 @@ def test_storing_a_style_adds_one_file_and_leaves_the_result_alone(tmp_path):
     assert path.read_bytes() == before
 
 
+def test_a_styled_geopackage_is_closed_and_takes_further_styles(tmp_path):
+    path = known.write_points(tmp_path / "p.gpkg")
+    store_vector_style(path, "velocity_points")
+    assert listing(tmp_path) == ["p.gpkg"]
+    assert path.read_bytes()[18] == 1  # SQLite's header has 2 here in WAL mode
+    layer = core.QgsVectorLayer(f"{path}|layername=p")
+    assert layer.renderer().type() == "graduatedSymbol"
+    layer.saveStyleToDatabase("mine", "", False, "")
+    assert sorted(layer.listStylesInDatabase()[2]) == ["mine", "p"]
+
+
 @pytest.mark.parametrize("fill", [np.nan, 0.0, 7.0])
 def test_every_declared_style_copes_with_an_empty_or_even_raster(tmp_path, fill):
     path = known.write_bands(tmp_path / "even.tif", np.full(known.SHAPE, fill))
