@@ -90,11 +90,12 @@ class Raster:
         pixels = self._pixels(positions)
         values = np.full((len(bands or self.bands), len(pixels)), np.nan, np.float32)
         inside = np.flatnonzero(((pixels >= 0) & (pixels < self._size)).all(axis=1))
+        side = _SIDE if len(values) == 1 else _RUN  # one band can afford full detail
         for first in range(0, len(inside), _RUN):
             chosen = inside[first : first + _RUN]
             start = pixels[chosen].min(axis=0).astype(int)
             stop = pixels[chosen].max(axis=0).astype(int) + 1
-            window = self._read(start, stop, (stop - start).max() // _RUN, bands)
+            window = self._read(start, stop, (stop - start).max() // side, bands)
             scale = np.array(window.shape[:0:-1]) / (stop - start)
             columns, rows = ((pixels[chosen] - start) * scale).astype(int).T
             values[:, chosen] = window[:, rows, columns]

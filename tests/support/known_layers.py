@@ -33,11 +33,12 @@ def power(row, column, heights=HEIGHTS):
 
 def write_bands(path, values, unit="", items=(), maker="", grid=GRID):
     """`items` has a dict of metadata for each band."""
-    write_tiff(path, values, grid, EPSG, nodata=float("nan"))
+    write_tiff(path, values, grid, EPSG)
     dataset = gdal.Open(str(path), gdal.GA_Update)
     if maker:
         dataset.SetMetadataItem("SARSTRATA_ALGORITHM", maker)
     for number in range(1, dataset.RasterCount + 1):
+        dataset.GetRasterBand(number).SetNoDataValue(float("nan"))
         dataset.GetRasterBand(number).SetUnitType(unit)
         dataset.GetRasterBand(number).SetMetadata(items[number - 1] if items else {})
     return path

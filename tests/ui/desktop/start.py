@@ -23,7 +23,7 @@ class Reporter:
 
     def pytest_runtest_logreport(self, report):
         if report.when == "call" or not report.passed:
-            name = report.nodeid.rpartition("/")[2].partition("[")[0]
+            name = report.nodeid.partition("[")[0].rpartition("/")[2]
             with (HOME / "reports.jsonl").open("a") as file:
                 print(json.dumps([name, report.outcome, report.longreprtext]), file=file)
 
