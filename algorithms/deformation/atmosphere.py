@@ -7,6 +7,7 @@ import numpy as np
 from .epochs import Epochs, least_squares
 
 _MOST_STEPS = 3
+_STEP_APART = 4  # dates from an end or another step; over fewer, a storm looks the same
 _STEP_SHARE = 0.01  # of the points; a smaller patch keeps its step as local motion
 _STEP_SIGNIFICANCE = 25.0  # F ratio
 _SAMPLE = 20_000
@@ -22,8 +23,12 @@ def date_variances(phase: np.ndarray, positions: np.ndarray, epochs: Epochs) -> 
     of: the scene-wide variance mostly reflects the chance tilt of each screen.
     """
     basis = np.vstack([epochs.motion_basis(), epochs.height_phase])
-    basis = np.vstack([basis, step_basis(find_steps(phase, basis), epochs.count)])
-    rest = np.eye(epochs.count) - least_squares(basis).T @ basis
+    steps = find_steps(phase, basis, _variances(phase, positions, basis))
+    return _variances(phase, positions, np.vstack([basis, step_basis(steps, epochs.count)]))
+
+
+def _variances(phase: np.ndarray, positions: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    rest = np.eye(basis.shape[1]) - least_squares(basis).T @ basis
     pairs = np.random.RandomState(0).randint(len(phase), size=(2, 20 * _SAMPLE))
     distances = np.hypot(*(positions[pairs[0]] - positions[pairs[1]]).T)
     first, second = pairs[:, np.argpartition(distances, _SAMPLE)[:_SAMPLE]]
@@ -35,15 +40,16 @@ def date_variances(phase: np.ndarray, positions: np.ndarray, epochs: Epochs) -> 
     return variance * overall.mean() / variance.mean()
 
 
-def find_steps(phase: np.ndarray, basis: np.ndarray) -> list[int]:
+def find_steps(phase: np.ndarray, basis: np.ndarray, variance: np.ndarray) -> list[int]:
     """The dates before which a stretch of ground moved suddenly, beyond what `basis` explains."""
-    phase, count, steps = _sample(phase), basis.shape[1], []  # type: np.ndarray, int, list[int]
-    # Within two dates of either end, a step cannot be told from a stormy day.
-    dates = np.arange(3, count - 2)
-    while len(steps) < _MOST_STEPS and count - len(basis) - len(steps) > 6:
-        known = np.vstack([basis, step_basis(steps, count)])
+    scale, count = np.sqrt(variance.mean() / variance), basis.shape[1]
+    phase = _sample(phase) * scale
+    steps: list[int] = []
+    dates = np.arange(_STEP_APART, count - _STEP_APART + 1)
+    while dates.size and len(steps) < _MOST_STEPS and count - len(basis) - len(steps) > 6:
+        known = np.vstack([basis, step_basis(steps, count)]) * scale
         rest = np.eye(count) - least_squares(known).T @ known
-        trials = step_basis(list(dates), count) @ rest
+        trials = (step_basis(list(dates), count) * scale) @ rest
         trials /= np.linalg.norm(trials, axis=1, keepdims=True) + 1e-9
         residual = phase @ rest
         explained = (residual @ trials.T) ** 2
@@ -53,6 +59,7 @@ def find_steps(phase: np.ndarray, basis: np.ndarray) -> list[int]:
         if strength.max() < _STEP_SIGNIFICANCE:
             break
         steps.append(int(dates[strength.argmax()]))
+        dates = dates[np.abs(dates - steps[-1]) >= _STEP_APART]
     return sorted(steps)
 
 

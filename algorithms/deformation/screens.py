@@ -62,7 +62,7 @@ def make_screens(
     phase = surface(network.phase - height_term) + (ground + leak) * height_phase
     motion = surface(corrected - height_term) + leak * height_phase
 
-    steps = find_steps(grid.sample(motion, network.pixels), epochs.motion_basis())
+    steps = find_steps(grid.sample(motion, network.pixels), epochs.motion_basis(), variance)
     model = MotionModel(epochs, variance, steps)
     filtered = motion
     if settings.filter_days:

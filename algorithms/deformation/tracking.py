@@ -17,6 +17,7 @@ _SETTLED = 0.85  # a model this coherent leaves nothing for a search to find
 # Of first and second differences: unwrapping date by date slips cycles on anything noisier.
 _FREE_AGREEMENT = {1: 0.78, 2: 0.7}
 _FREE_MARGIN = 0.05
+_GOOD_LINE = 0.7  # motion stays within half a cycle of such a line, and one bad date slips nothing
 _UNDERCOUNT = 2.5  # with few dates the formula misses about this factor of chance peaks
 
 
@@ -50,7 +51,7 @@ class Tracker:
         """Unwrap float32 (point, date) series, each of which may carry any constant."""
         tracks = self._along_line(phase)
         for differences in self._orders:
-            doubtful = np.flatnonzero(tracks.coherence < 1 - 2 * _FREE_MARGIN)
+            doubtful = np.flatnonzero(tracks.coherence < _GOOD_LINE)
             heights, coherence = differences.search(phase[doubtful])
             better = coherence > tracks.coherence[doubtful] + _FREE_MARGIN
             chosen = doubtful[better]

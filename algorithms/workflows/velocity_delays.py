@@ -53,7 +53,7 @@ class Corrections:
 
     def _gacos_phase(self, network: Network) -> np.ndarray:
         geometry, at = self._scene.geometry, network.pixels.T
-        zenith = self._zenith_delays(*geometry.coordinates(*at, WGS84))
+        zenith = self._zenith_delays(*geometry.coordinates(at[0], at[1], WGS84))
         incidence = geometry.incidence.at(*at) if geometry.incidence else np.nan
         slant = (zenith - np.nanmean(zenith, axis=1, keepdims=True)) / np.cos(
             np.radians(incidence)

@@ -52,7 +52,7 @@ class Placement:
         metres = np.nan_to_num(height / np.tan(np.radians(np.maximum(incidence, 1))))
         metres = np.clip(metres, -self.furthest, self.furthest)
         pixels = points.pixels + np.rint(np.outer(metres, self.pixels_per_metre)).astype(int)
-        x, y = geometry.coordinates(*at, self.crs)
+        x, y = geometry.coordinates(at[0], at[1], self.crs)
         x, y = x + metres * self.map_per_metre[0], y + metres * self.map_per_metre[1]
         return Places(x, y, np.clip(pixels, 0, np.subtract(geometry.shape, 1)), height, incidence)
 

@@ -25,6 +25,7 @@ from .velocity_scene import Scene, window_around
 
 _SNAP_METRES = 150.0
 _SNAP_PIXELS = 2
+_STRIP_ROWS = 16
 
 
 class Reference(NamedTuple):
@@ -95,11 +96,13 @@ def _usable_pixel(scene: Scene, point: Point) -> np.ndarray:
 def _usable_window(scene: Scene, area: Polygons) -> Window:
     geometry = scene.geometry
     window = window_around(geometry, area)
-    for row in range(window[0].start, window[0].stop, 16) if window else ():
-        strip = slice(row, min(row + 16, window[0].stop)), window[1]
-        inside = area.contain(*geometry.window_coordinates(strip), geometry.native_crs)
-        if inside.any() and (inside & scene.read(Block(strip, strip)).usable).any():
-            return window
+    if window is not None:
+        for row in range(window[0].start, window[0].stop, _STRIP_ROWS):
+            strip = slice(row, min(row + _STRIP_ROWS, window[0].stop)), window[1]
+            x, y = geometry.window_coordinates(strip)
+            inside = area.contain(x, y, geometry.native_crs)
+            if inside.any() and (inside & scene.read(Block(strip, strip)).usable).any():
+                return window
     raise UserError(
         f"The reference polygon holds no usable pixel of {scene.stack.name}: it lies outside it, "
         "in nodata or under the mask. Draw it over stable, built-up ground."
@@ -184,7 +187,9 @@ def _mean_within(area: Polygons, window: Window, surveyor: Surveyor, run: Run) -
 def _survey(window: Window, surveyor: Surveyor, run: Run) -> tuple[Points, Places]:
     points, places = zip(*_measure_window(window, surveyor, run))
     *columns, series = zip(*points)
-    joined = Points(*map(np.concatenate, columns), Series(*map(np.concatenate, zip(*series))))
+    joined = Points._make(
+        [*map(np.concatenate, columns), Series(*map(np.concatenate, zip(*series)))]
+    )
     return joined, Places(*map(np.concatenate, zip(*places)))
 
 

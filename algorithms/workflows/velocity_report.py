@@ -160,7 +160,8 @@ class VelocityReport:
         if self.part_count > 1:
             rows = [[part, f"{count:,}"] for part, count in sorted(self._parts.items())]
             page.table(["Part", "Points"], rows)
-        places = np.stack(placement.geometry.coordinates(*network.pixels.T, placement.crs), axis=1)
+        at = network.pixels.T
+        places = np.stack(placement.geometry.coordinates(at[0], at[1], placement.crs), axis=1)
         arcs = network.arcs[:: 1 + len(network.arcs) // _MOST_ARCS]
         tied = network.parts[arcs[:, 0]] == self._reference.part
         figure = new_figure(7.5, 5)

@@ -94,7 +94,8 @@ def window_around(
     found = [(rows[inside], columns[inside])]
     # Corners catch an area that slips between the nodes of the lattice.
     if area:
-        found.append(locate(geometry, *np.concatenate([r[0] for r in area.rings]).T, area.crs))
+        x, y = np.concatenate([outline for outline, *_ in area.rings]).T
+        found.append(locate(geometry, x, y, area.crs))
     if extent:
         x, y = np.meshgrid([extent.west, extent.east], [extent.south, extent.north])
         found.append(locate(geometry, x.ravel(), y.ravel(), extent.crs))

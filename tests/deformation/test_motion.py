@@ -41,11 +41,19 @@ def test_stormy_dates_weigh_less_and_equal_dates_alike():
     assert rms(described(phase, variance).velocity) < 0.5 * rms(described(phase).velocity)
 
 
+def test_a_stormy_spell_is_no_step_and_gains_no_weight():
+    phase, positions = white(2000), np.random.RandomState(1).uniform(0, 5000, (2000, 2))
+    phase[:, 4:6] *= 12
+    variance = date_variances(phase, positions, EPOCHS)
+    assert variance[4:6].min() > 10 * np.median(variance)
+    assert find_steps(phase, EPOCHS.motion_basis(), variance) == []
+
+
 def test_a_step_is_found_and_passes_the_filter_that_removes_noise():
     step, basis = 6.0 * (np.arange(45) >= 27), EPOCHS.motion_basis()
-    assert find_steps(0.5 * white(1000), basis) == []
+    assert find_steps(0.5 * white(1000), basis, EQUAL) == []
     phase = 0.5 * white(1000) + np.outer(np.arange(1000) < 50, step)
-    assert find_steps(phase, basis) == [27]
+    assert find_steps(phase, basis, EQUAL) == [27]
     passed = motion_filter(EPOCHS, EQUAL, [27], 45)
     np.testing.assert_allclose(step @ passed, step, atol=1e-9)
     assert rms(white(1000) @ passed) < 0.55

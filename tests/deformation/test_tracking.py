@@ -30,6 +30,7 @@ MOTIONS = {
     "faster than the search": lambda t: 150 * t,
     "seasons": lambda t: 12 * np.sin(2 * np.pi * t) - 5 * t,
     "acceleration": lambda t: -20 * t**2,
+    "two bad dates": lambda t: 13.0 * (np.abs(t - 1.02) < 0.06) * np.sign(t - 1.02) * 0.75,
     "step": lambda t: -9.0 * (t > 1.1) - 10 * t,
 }
 

@@ -94,7 +94,8 @@ def test_pooling_lowers_noise_and_keeps_a_small_moving_field(tmp_path):
     pooled, plain = Mapped(stack), Mapped(stack, pool_fields=False)
     still = [each.velocity[each.at[0] > 45] for each in (pooled, plain)]
     assert still[0].std() < 0.75 * still[1].std()
-    assert pooled.velocity[pooled.index(21, 21)] - still[0].mean() == pytest.approx(-4, abs=0.7)
+    inner = (np.abs(np.array(pooled.at) - 20.5) < 5).all(axis=0)
+    assert pooled.velocity[inner].mean() - still[0].mean() == pytest.approx(-4, abs=0.7)
 
 
 def test_the_atmosphere_filter_cleans_the_series(tmp_path):
