@@ -36,7 +36,9 @@ def transform(x: Any, y: Any, source: str, target: str) -> tuple[np.ndarray, np.
     x, y = np.asarray(x, float), np.asarray(y, float)
     if not source or not target or same_crs(source, target):
         return x, y
-    x, y = (np.asarray(values) for values in _transformer(source, target).transform(x, y))
+    # pyproj would convert an array of one element to a scalar, which NumPy deprecates.
+    given = (x.item(), y.item()) if x.size == 1 else (x, y)
+    x, y = (np.reshape(found, x.shape) for found in _transformer(source, target).transform(*given))
     known = np.isfinite(x) & np.isfinite(y)
     return np.where(known, x, np.nan), np.where(known, y, np.nan)
 

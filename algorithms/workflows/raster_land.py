@@ -33,7 +33,8 @@ class RasterLand:
     def open(cls, canopy: Source, terrain: Source | None) -> RasterLand:
         geometry = read_geometry(canopy)
         for source in filter(None, (canopy, terrain)):
-            if is_complex(open_raster(source).GetRasterBand(1)):
+            dataset = open_raster(source)  # a band is only valid while its dataset is held
+            if is_complex(dataset.GetRasterBand(1)):
                 raise UserError(f"{source.path} is complex-valued. Select a raster of heights.")
             if read_geometry(source).geolocated != geometry.geolocated:
                 raise UserError(
