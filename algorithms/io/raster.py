@@ -91,9 +91,12 @@ class RasterWriter:
     def close(self) -> None:
         if self.dataset is None:
             return
-        if self._threads:
-            self._build_overviews()
         gdal.ErrorReset()
+        if self._threads:
+            # Tiles still being compressed refer to the header, which overviews would rewrite.
+            self.dataset.FlushCache()
+            _raise_pending_error()
+            self._build_overviews()
         self.dataset.FlushCache()
         self.dataset = None
         _raise_pending_error()
