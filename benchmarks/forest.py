@@ -10,6 +10,7 @@ from osgeo import gdal
 from scipy import ndimage
 
 from ..algorithms.core.centres import Centres
+from ..algorithms.engine.settings import Settings
 from ..algorithms.io.datasets import read_raster
 from ..algorithms.io.field import Field
 from ..algorithms.io.geometry import Geometry
@@ -53,13 +54,16 @@ def _capon(bench: Bench) -> None:
 
     inner = slice(_WINDOW[0], -_WINDOW[0]), slice(_WINDOW[1], -_WINDOW[1])
     difference = np.abs(ours(samples) / _numpy_capon(samples, kz) - 1)[inner].max()
-    peer = bench.call(lambda: bench.on_threads(lambda s: _numpy_capon(s, kz).shape, blocks))
-    fast = bench.call(lambda: bench.on_threads(lambda s: ours(s).shape, blocks))
+    plain = bench.call(lambda: [_numpy_capon(block, kz).shape for block in blocks], repeats=2)
+    pooled = bench.call(lambda: bench.on_threads(lambda s: _numpy_capon(s, kz).shape, blocks))
+    fast = bench.call(lambda: bench.on_threads(lambda s: ours(s).shape, blocks), repeats=5)
     work = "Covariance and Capon, 7 tracks, 81 heights"
-    bench.record(work, "batched NumPy", peer, pixels, f"{bench.threads} threads")
+    bench.record(work, "batched NumPy", plain, pixels, "one block at a time")
+    bench.record(work, "batched NumPy", pooled, pixels, f"blocks on {bench.threads} threads")
+    share = _operations(len(kz)) * pixels / fast.seconds / peak_flops(bench)
     note = (
-        f"{peer.seconds / fast.seconds:.1f} × NumPy; greatest difference {difference:.0e}; "
-        f"{_operations(len(kz)) * pixels / fast.seconds / peak_flops(bench):.0%} of peak FLOP/s"
+        f"{plain.seconds / fast.seconds:.1f} × and {pooled.seconds / fast.seconds:.1f} × those; "
+        f"greatest difference {difference:.0e}; {share:.0%} of the float32 peak"
     )
     bench.record(work, "SAR Strata", fast, pixels, note)
 
@@ -80,26 +84,28 @@ def _operations(tracks: int) -> float:
     """Floating-point operations per pixel: window sums, factor and inverse, and the scan."""
     pairs = tracks * (tracks + 1) / 2
     covariance = pairs * (8 * _WINDOW[0] + 2 * _WINDOW[1])
-    return covariance + 8 * tracks**3 / 3 + len(_HEIGHTS) * (8 * pairs + 10 * tracks)
+    return covariance + 4 * tracks**3 + len(_HEIGHTS) * 4 * (pairs - tracks)
 
 
 def _frame(bench: Bench) -> None:
-    """Also a tenth of it, to show how time grows with the pixels."""
+    """Also a tenth of it, on one thread too, to show how time follows pixels and threads."""
     sensor = replace(BIOMASS, polarisations=("HH", "HV", "VH", "VV"))
-    columns = 128 if bench.quick else FRAME[1]
+    rows, columns = (2_000, 128) if bench.quick else FRAME
     strip = simulate_forest((_STRIP_ROWS, columns), sensor, Stand(relief=0, clearings=0))
-    rows = 2_000 if bench.quick else FRAME[0]
-    for count in (rows // 10, rows):
-        stack, output = write_frame(bench.folder, strip, count), bench.folder / "height.tif"
-        if count < rows:
-            bench.job("forestheight", input=stack, output=output)
-        measured = bench.job("forestheight", input=stack, output=output)
+    output = bench.folder / "height.tif"
+
+    def timed(stack: Path, count: int, threads: int) -> None:
+        measured = bench.job("forestheight", Settings(threads), input=stack, output=output)
         mean = np.nanmean(read_raster(output, bands=[1]))
-        note = f"mean height {mean:.1f} m, true {strip.canopy.mean():.1f} m"
+        note = f"{threads} thread(s); mean height {mean:.1f} m, true {strip.canopy.mean():.1f} m"
         work = f"forestheight, {count:,} × {columns:,} × 7 passes × 4 polarisations"
         bench.record(work, "SAR Strata", measured, count * columns, note)
-    for path in bench.folder.glob("pass*.tif"):
-        path.unlink()
+
+    tenth = write_frame(bench.folder, strip, rows // 10)
+    bench.job("forestheight", input=tenth, output=output)
+    for threads in sorted({1, bench.threads}):
+        timed(tenth, rows // 10, threads)
+    timed(write_frame(bench.folder, strip, rows), rows, bench.threads)
 
 
 def write_frame(folder: Path, strip: ForestScene, rows: int) -> Path:

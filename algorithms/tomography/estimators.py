@@ -1,6 +1,6 @@
 """Power against height from covariance matrices.
 
-Matrices and powers have the layout of `core.batches`. Every estimator gives a lone scatterer its
+Matrices have the layout of `core.batches`. Every estimator gives a lone scatterer its
 own power, in the unit of the images' intensity.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core import batches, eigen, hermitian
 from . import scan
+from .capon import capon
 from .scan import Sweep
 
 # The loading of a matrix made of one look; it fades out by twice as many looks as channels.
@@ -30,30 +31,36 @@ class Estimator:
     sources: int = 0
     """MUSIC's number of scatterers; 0 counts them from each pixel's eigenvalues."""
 
-    def power(self, matrices: np.ndarray, looks: np.ndarray, sweep: Sweep) -> np.ndarray:
-        """Float32 (batch, height, LANES). `matrices` are overwritten; `looks` is (pixel,).
+    def estimate(
+        self, matrices: np.ndarray, looks: np.ndarray, sweep: Sweep, profiles: np.ndarray
+    ) -> None:
+        """Fill `profiles`, float32 (pixel, height). `matrices` are spent; `looks` is (pixel,).
 
         Polarimetric Capon takes the joint covariance, with channel = polarisation·tracks + track.
         """
+        size = matrices.shape[1]
+        shortfall = np.maximum(1 - batches.pack(looks) / (2 * size), 0)
+        loading = np.float32(self.loading) + _SINGULAR_LOADING * shortfall**2
+        if self.method == "capon":
+            capon(matrices, loading, sweep, profiles)
+        else:
+            profiles[...] = batches.unpack_real(self._packed(matrices, loading, sweep), len(looks))
+
+    def _packed(self, matrices: np.ndarray, loading: np.ndarray, sweep: Sweep) -> np.ndarray:
         if self.method == "fourier":
             return _fourier(matrices, sweep)
-        shortfall = np.clip(1 - batches.pack(looks) / (2 * matrices.shape[1]), 0, 1)
-        hermitian.load_diagonal(matrices, self.loading + _SINGULAR_LOADING * shortfall**2)
-        if self.method == "robust_capon":
-            return _robust_capon(matrices, sweep, self.mismatch)
+        if self.method == "polarimetric_capon":
+            scan.whiten(matrices, loading)
+            return _polarimetric_capon(matrices, sweep)
+        hermitian.load_diagonal(matrices, loading)
         if self.method == "music":
             return _music(matrices, sweep, self.sources)
-        inverses = hermitian.cholesky(matrices)
-        scan.invert_lower(inverses)
-        if self.method == "polarimetric_capon":
-            return _polarimetric_capon(inverses, sweep)
-        norms = _squared_norms(inverses, True, sweep)
-        return np.reciprocal(norms, out=norms)
+        return _robust_capon(matrices, sweep, self.mismatch)
 
 
-def _squared_norms(matrices: np.ndarray, lower: bool, sweep: Sweep) -> np.ndarray:
+def _squared_norms(matrices: np.ndarray, sweep: Sweep) -> np.ndarray:
     norms = batches.empty(len(matrices), len(sweep.order))
-    scan.squared_norms(matrices, lower, sweep, norms)
+    scan.squared_norms(matrices, sweep, batches.empty(matrices.shape[1], 4, 2), norms)
     return norms
 
 
@@ -61,7 +68,7 @@ def _fourier(matrices: np.ndarray, sweep: Sweep) -> np.ndarray:
     """aᴴ·R·a / N², as ‖Lᴴ·a‖² / N², which rounding cannot make negative."""
     hermitian.load_diagonal(matrices, 4 * hermitian.PIVOT_FLOOR)
     rows = hermitian.cholesky(matrices).swapaxes(1, 2) * (_CONJUGATE / matrices.shape[1])
-    return _squared_norms(np.ascontiguousarray(rows), False, sweep)
+    return _squared_norms(np.ascontiguousarray(rows), sweep)
 
 
 def _spectrum(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -90,7 +97,7 @@ def _music(matrices: np.ndarray, sweep: Sweep, sources: int) -> np.ndarray:
         noisy = values <= np.sqrt(values[:, -1:])
     noise = (values * noisy).sum(1, keepdims=True) / noisy.sum(1, keepdims=True, dtype=np.float32)
     rows *= np.where(noisy, noise**-0.5, np.float32(1))[:, :, None, None]
-    return largest / _squared_norms(rows, False, sweep)
+    return largest / _squared_norms(rows, sweep)
 
 
 def _polarimetric_capon(inverses: np.ndarray, sweep: Sweep) -> np.ndarray:

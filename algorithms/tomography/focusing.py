@@ -16,7 +16,7 @@ from .kronecker import separate
 from .scan import plan_sweep
 
 # Matrix elements in work at a time: few enough to stay in cache, enough to hide Python's share.
-_CHUNK_ELEMENTS = 300_000
+_CHUNK_ELEMENTS = 150_000
 
 
 class Images(NamedTuple):
@@ -81,8 +81,7 @@ class Focusing:
             )
             matrices = self._chosen_part(matrices, count)
             looks = pixels[part] * (self.looks_per_pixel * count * tracks / matrices.shape[1])
-            found = self.estimator.power(matrices, looks, sweep)
-            power[part] = batches.unpack_real(found, chunk.size)
+            self.estimator.estimate(matrices, looks, sweep, power[part])
         # A lone missing pixel leaves no hole, yet the edge of the footprint stays where it is.
         surrounded = pixels > self.window[0] * self.window[1] / 2
         power[~(known & (intensity > 0) & (valid[cells.rows, cells.columns] | surrounded))] = np.nan

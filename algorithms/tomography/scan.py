@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import batches
+from ..core.hermitian import cholesky_batch
 from ..core.jit import kernel
 from ..core.simd import (
     LANES,
@@ -32,29 +33,38 @@ _TINY = 1e-30
 
 
 class Sweep(NamedTuple):
-    turns: np.ndarray  # exp(j·kz·step) for each distinct step, (batch, step, track, 2, LANES)
+    """Phases are relative to the first track, which changes no power."""
+
+    turns: np.ndarray  # cos and sin of kz·step for each distinct step, (2, step, track, pixel)
     order: np.ndarray  # the step that leads to each height, from the one before or from 0 m
 
 
 def plan_sweep(kz: np.ndarray, heights: np.ndarray, offsets: np.ndarray | None = None) -> Sweep:
     """The sweep through `heights` + `offsets` (pixel,), for `kz` of shape (track, pixel)."""
     steps, order = np.unique(np.diff(heights).round(6), return_inverse=True)
-    wavenumbers = batches.pack(kz.T)
-    phases = wavenumbers[:, None] * np.r_[heights[0], steps].astype(np.float32)[:, None, None]
+    tracks, pixels = kz.shape
+    relative = np.zeros((tracks, batches.count(pixels) * LANES), np.float32)
+    np.subtract(kz, kz[0], out=relative[:, :pixels])
+    phases = np.append(heights[0], steps).astype(np.float32)[:, None, None] * relative
     if offsets is not None:
-        phases[:, 0] += wavenumbers * batches.pack(offsets)[:, None]
-    turns = batches.empty(*phases.shape[:3], 2)
-    np.cos(phases, out=turns[:, :, :, 0])
-    np.sin(phases, out=turns[:, :, :, 1])
-    return Sweep(turns, np.r_[0, order + 1].astype(np.int64))
+        phases[0, :, :pixels] += relative[:, :pixels] * offsets
+    turns = batches.empty(2, len(phases), tracks, batches.count(pixels)).reshape(2, *phases.shape)
+    np.cos(phases, out=turns[0])
+    np.sin(phases, out=turns[1])
+    return Sweep(turns, np.append(0, order + 1).astype(np.int64))
+
+
+@kernel(inline=True)
+def turn(turns: np.ndarray, step: int, track: int, batch: int) -> Any:
+    first = batch * LANES
+    return make_complex(load(turns, (0, step, track, first)), load(turns, (1, step, track, first)))
 
 
 @kernel(inline=True)
 def _advance(sweep: Sweep, batch: int, level: int, steering: np.ndarray) -> None:
-    step = sweep.order[level]
     for n in range(len(steering)):
-        turn = load(sweep.turns, (batch, step, n))
-        store(steering, n, turn * load(steering, n) if level else turn)
+        step = turn(sweep.turns, sweep.order[level], n, batch)
+        store(steering, n, step * load(steering, n) if level else step)
 
 
 @kernel(inline=True)
@@ -62,6 +72,11 @@ def _add_product(total: Any, a: Any, b: Any) -> Any:
     real = multiply_add(-a.imag, b.imag, multiply_add(a.real, b.real, total.real))
     imaginary = multiply_add(a.imag, b.real, multiply_add(a.real, b.imag, total.imag))
     return make_complex(real, imaginary)
+
+
+@kernel(inline=True)
+def _add_square(total: Any, value: Any) -> Any:
+    return multiply_add(value.real, value.real, multiply_add(value.imag, value.imag, total))
 
 
 @kernel(inline=True)
@@ -75,51 +90,89 @@ def _product(rows: np.ndarray, row: int, span: tuple[int, int, int], steering: n
 
 
 @kernel
-def invert_lower(factors: np.ndarray) -> None:
-    """Replace each Cholesky factor by its inverse."""
-    for batch in range(len(factors)):
-        factor = factors[batch]
-        for i in range(len(factor)):
-            scale = 1.0 / load(factor, (i, i)).real
-            for j in range(i):
-                total = czero()
-                for k in range(j, i):
-                    total -= load(factor, (i, k)) * load(factor, (k, j))
-                store(factor, (i, j), total * scale)
-            store(factor, (i, i), scale)
+def whiten_batch(matrix: np.ndarray, loading: Any) -> Any:
+    """Load the diagonal by a share of the mean power, which is returned, and leave L⁻¹."""
+    n = len(matrix)
+    trace = splat(0.0)
+    for i in range(n):
+        trace += load(matrix, (i, i)).real
+    for i in range(n):
+        store(matrix, (i, i), load(matrix, (i, i)).real + loading * trace / n)
+    cholesky_batch(matrix, n, matrix)
+    for i in range(n):
+        scale = 1.0 / load(matrix, (i, i)).real
+        for j in range(i):
+            total = czero()
+            for k in range(j, i):
+                total -= load(matrix, (i, k)) * load(matrix, (k, j))
+            store(matrix, (i, j), total * scale)
+        store(matrix, (i, i), scale)
+    return trace / n
 
 
 @kernel
-def squared_norms(matrices: np.ndarray, lower: bool, sweep: Sweep, norms: np.ndarray) -> None:
-    """‖M·a‖² as (batch, height, LANES). `lower` says that M is lower triangular."""
-    n, last = matrices.shape[1], len(sweep.order) - 1
+def scan_batch(
+    matrix: np.ndarray,
+    columns: int,
+    sweep: Sweep,
+    batch: int,
+    steering: np.ndarray,
+    norms: np.ndarray,
+) -> None:
+    """‖M·a‖² at each height. Row i of M has `columns` + i entries, or all if that is more."""
+    n, last = len(matrix), len(sweep.order) - 1
     turns, order = sweep.turns, sweep.order
+    for i in range(n):
+        store(steering, (i, 3), 1.0)
     # Four heights at a time share each load of the matrix; spare ones repeat the last step.
-    steering = np.empty((n, 4, 2, LANES), np.float32)
-    for batch in range(len(matrices)):
+    for level in range(0, last + 1, 4):
+        for i in range(1, n):
+            phasor = load(steering, (i, 3))
+            for k in range(4):
+                phasor = _add_product(
+                    czero(), phasor, turn(turns, order[min(level + k, last)], i, batch)
+                )
+                store(steering, (i, k), phasor)
+        first = second = third = fourth = splat(_TINY)
         for i in range(n):
-            store(steering, (i, 3), 1.0)
-        for level in range(0, last + 1, 4):
-            for i in range(n):
-                phasor = load(steering, (i, 3))
-                for k in range(4):
-                    phasor = phasor * load(turns, (batch, order[min(level + k, last)], i))
-                    store(steering, (i, k), phasor)
-            first = second = third = fourth = splat(_TINY)
-            for i in range(n):
-                a = b = c = d = czero()
-                for j in range(i + 1 if lower else n):
-                    entry = load(matrices, (batch, i, j))
-                    a = _add_product(a, entry, load(steering, (j, 0)))
-                    b = _add_product(b, entry, load(steering, (j, 1)))
-                    c = _add_product(c, entry, load(steering, (j, 2)))
-                    d = _add_product(d, entry, load(steering, (j, 3)))
-                first, second = first + abs2(a), second + abs2(b)
-                third, fourth = third + abs2(c), fourth + abs2(d)
-            store(norms, (batch, min(level + 3, last)), fourth)
-            store(norms, (batch, min(level + 2, last)), third)
-            store(norms, (batch, min(level + 1, last)), second)
-            store(norms, (batch, level), first)
+            a = b = c = d = load(matrix, (i, 0))
+            for j in range(1, min(columns + i, n)):
+                entry = load(matrix, (i, j))
+                a = _add_product(a, entry, load(steering, (j, 0)))
+                b = _add_product(b, entry, load(steering, (j, 1)))
+                c = _add_product(c, entry, load(steering, (j, 2)))
+                d = _add_product(d, entry, load(steering, (j, 3)))
+            first, second = _add_square(first, a), _add_square(second, b)
+            third, fourth = _add_square(third, c), _add_square(fourth, d)
+        store(norms, min(level + 3, last), fourth)
+        store(norms, min(level + 2, last), third)
+        store(norms, min(level + 1, last), second)
+        store(norms, level, first)
+
+
+@kernel
+def unpack_batch(powers: np.ndarray, batch: int, profiles: np.ndarray) -> None:
+    """Copy one batch's (height, LANES) to its rows of (pixel, height)."""
+    for lane in range(min(LANES, len(profiles) - batch * LANES)):
+        profile = profiles[batch * LANES + lane]
+        for level in range(len(profile)):
+            profile[level] = powers[level, lane]
+
+
+@kernel
+def whiten(matrices: np.ndarray, loading: np.ndarray) -> None:
+    """Replace each matrix's lower triangle by the inverse Cholesky factor, after loading."""
+    for batch in range(len(matrices)):
+        whiten_batch(matrices[batch], load(loading, batch))
+
+
+@kernel
+def squared_norms(
+    matrices: np.ndarray, sweep: Sweep, steering: np.ndarray, norms: np.ndarray
+) -> None:
+    """‖M·a‖² as (batch, height, LANES)."""
+    for batch in range(len(matrices)):
+        scan_batch(matrices[batch], matrices.shape[1], sweep, batch, steering, norms[batch])
 
 
 @kernel

@@ -16,6 +16,7 @@ from ..tomography.focusing import Focusing, Images
 from ..tomography.layover import Layover, reach
 from ..tomography.looks import mix_polarisations
 from .passes import Passes
+from .tracks import read_tracks
 from .viewing import Vertical
 
 # A sample as it is read, mixed and split into planes, with its masks.
@@ -65,7 +66,7 @@ class Tomograph:
 
     def read(self, window: Window) -> tuple[Images, Layover]:
         """The images of a `window` that starts on a cell, and the geometry of its cells."""
-        samples, valid = self.tracks.read(window)
+        samples, valid = read_tracks(self.tracks, window)
         if self.mixing is not None:
             samples = mix_polarisations(samples, self.mixing)
         rows, columns = (slice(w.start, w.stop, step) for w, step in zip(window, self.step))

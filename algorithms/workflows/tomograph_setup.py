@@ -19,7 +19,7 @@ from ..tomography.focusing import Focusing
 from .passes import Passes
 from .specs.profile_options import ProfileOptions, WindowOptions
 from .tomograph import Tomograph
-from .tracks import distinct_polarisations, group_tracks
+from .tracks import distinct_polarisations, group_tracks, read_tracks
 from .viewing import Vertical, towards_track, with_flipped_kz
 
 MOST_WINDOW_PIXELS = 20_000
@@ -121,7 +121,7 @@ def _patches(tracks: Passes, run: Run) -> list[np.ndarray]:
 
 
 def _patch(tracks: Passes, window: Window) -> np.ndarray:
-    samples, valid = tracks.read(window)
+    samples, valid = read_tracks(tracks, window)
     return samples * valid
 
 

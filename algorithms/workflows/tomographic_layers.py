@@ -19,6 +19,7 @@ from .outputs import RasterOutput
 from .specs.tomographic_layers import TomographicLayersOptions
 from .tomograph import Tomograph
 from .tomograph_setup import Purpose, chosen_estimator, open_tracks, set_up
+from .tracks import read_tracks
 
 MOST_HEIGHTS = 1000
 FARTHEST_HEIGHT = 2000.0
@@ -128,7 +129,7 @@ def _write_complex(
 
 
 def _complex(tomograph: Tomograph, heights: np.ndarray, block: Block) -> dict[str, np.ndarray]:
-    samples, valid = tomograph.tracks.read(block.core)
+    samples, valid = read_tracks(tomograph.tracks, block.core)
     layers = complex_layers(samples, tomograph.kz(block.core), heights)
     layers[..., ~valid] = np.nan
     return {"layers": layers.reshape(-1, *valid.shape)}

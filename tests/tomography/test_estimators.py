@@ -18,8 +18,9 @@ PIXELS = 21  # not a whole number of batches
 def power_of(estimator, covariance, kz, heights, offsets=None):
     sweep = plan_sweep(kz.astype(np.float32), heights, offsets)
     looks = np.full(len(covariance), 1000, np.float32)
-    found = estimator.power(batches.pack(covariance), looks, sweep)
-    return batches.unpack_real(found, len(covariance))
+    found = np.empty((len(covariance), len(heights)), np.float32)
+    estimator.estimate(batches.pack(covariance), looks, sweep, found)
+    return found
 
 
 def random_pixels(channels=7):
@@ -48,6 +49,16 @@ def test_capon_and_fourier_match_numpy():
     np.testing.assert_allclose(capon, 1 / form(steering, np.linalg.inv(covariance)), rtol=1e-3)
     fourier = power_of(Estimator("fourier"), covariance, kz, HEIGHTS)
     np.testing.assert_allclose(fourier, form(steering, covariance) / 49, rtol=1e-3)
+
+
+@pytest.mark.parametrize("step", [0.25, 1.0, 9.0])
+def test_capon_over_even_heights_is_accurate_at_any_noise(step):
+    heights, noise = step * np.arange(-20, 130), np.logspace(-4, 0, 60)[:, None, None]
+    kz = np.repeat(np.array([0, 0.07, 0.16, 0.2, 0.31, 0.39, 0.47])[:, None], 60, axis=1)
+    steering = np.exp(1j * kz.T[:, None] * heights[:, None])
+    covariance = np.outer(steering[0, -5], steering[0, -5].conj()) + noise * np.eye(7)
+    found = power_of(Estimator(loading=0), covariance, kz, heights)
+    np.testing.assert_allclose(found, 1 / form(steering, np.linalg.inv(covariance)), rtol=0.01)
 
 
 def test_offsets_raise_each_pixels_heights():

@@ -126,6 +126,8 @@ def test_phase_errors_are_reported(tmp_path):
     [
         (KZ[:2], {}, "at least 3"),
         (0 * KZ, {}, "same kz"),
+        (np.arange(129) * 0.01, {}, "limit is 128"),
+        (KZ, {"heights": "0:100:0.01"}, "over 1000 heights"),
         (KZ, {"polarisation": "VV"}, "no VV images; it has HV"),
         (KZ, {"part": "ground"}, "two or more polarisations"),
         (KZ, {"estimator": "polarimetric_capon"}, "two or more polarisations"),
