@@ -33,6 +33,7 @@ _NEIGHBOURHOOD = 60.0
 _GROUND_SMOOTHING = 5, 5
 # Tall forest needs this much room, in metres, between the ground and its repeat.
 _LOW_AMBIGUITY = 55.0
+_COARSE_RESOLUTION = 40.0
 
 
 class Canopy(NamedTuple):
@@ -107,8 +108,13 @@ class CanopyReader:
     def columns(self, canopy: Canopy) -> Columns:
         return Columns(canopy.excess, canopy.layover, self.heights, self.rule, self._neighbourhood)
 
-    def warn_if_ambiguous(self, run: Run) -> None:
+    def warn_of_limits(self, run: Run) -> None:
         vertical = self.tomograph.vertical
+        if vertical.resolution > _COARSE_RESOLUTION:
+            run.warn(
+                f"The vertical resolution is {vertical.resolution:.0f} m, too coarse to tell a "
+                "canopy from the ground reliably. Add tracks with longer baselines."
+            )
         if self.ambiguous:
             run.warn(
                 f"The ambiguity height is only {vertical.least_ambiguity:.0f} m, so a canopy above "

@@ -44,7 +44,7 @@ def forest_height(options: ForestHeightOptions, run: Run) -> dict[str, float | N
     warn_if_unfocused(tracks.stack, run)
     reader = CanopyReader(tomograph, options.greatest_height, options.rule)
     reader = with_ground(reader, options.ground, run)
-    reader.warn_if_ambiguous(run)
+    reader.warn_of_limits(run)
     swath = tomograph.vertical.finest, tomograph.vertical.coarsest
     calibration, error = survey_response(reader, run).calibration(swath, options.level), None
     if reference is not None:

@@ -35,7 +35,7 @@ def forest_structure(options: ForestStructureOptions, run: Run) -> None:
     purpose = Purpose(chosen_estimator(options, LOADING), balanced=True)
     tomograph = set_up(tracks, options, purpose, run)
     reader = with_ground(CanopyReader(tomograph, options.greatest_height), options.ground, run)
-    reader.warn_if_ambiguous(run)
+    reader.warn_of_limits(run)
     warn_if_unfocused(tracks.stack, run)
     size = options.stand_size or max(_STAND_SIZE, _WINDOWS_PER_STAND * tomograph.window_size)
     stand = tomograph.cells_across(size, least=3)

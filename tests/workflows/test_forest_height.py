@@ -130,6 +130,11 @@ def test_a_canopy_that_reaches_the_ambiguity_is_flagged(tmp_path):
     assert "radar finds" not in outcome.log
 
 
+def test_a_coarse_vertical_resolution_is_reported(tmp_path):
+    stack = stack_file(tmp_path, scatterers(canopy(25), kz=KZ / 5), KZ / 5)
+    assert "vertical resolution is 70 m" in heights(stack, tmp_path)[1].warnings
+
+
 def test_a_stack_of_noise_gives_no_forest(tmp_path):
     top = heights(stack_file(tmp_path, scatterers({}, (60, 60))), tmp_path)[0][0]
     assert np.mean(top > 0) < 0.01
