@@ -97,8 +97,11 @@ def _height_error(algorithm: str, stack: Path, files: ForestFiles, **options: An
     heights = stack.with_name("heights.tif")
     api.run(algorithm, input=stack, output=heights, **options)
     cell = 25 if max(open_stack(stack).geometry.pixel_spacing() or ()) < 10 else 200
-    compared = {"reference": files.chm, "cell_size": cell, "output": stack.with_name("diff.tif")}
-    return api.run("validateheight", input=heights, **compared)["RMSE"]
+    difference = stack.with_name("difference.tif")
+    found = api.run(
+        "validateheight", input=heights, reference=files.chm, cell_size=cell, output=difference
+    )
+    return found["RMSE"]
 
 
 def _row(folder: Path, sensor: Sensor, stand: Stand, errors: PhaseErrors, keep: bool) -> list[str]:

@@ -113,9 +113,9 @@ def _settle_ground(observer: Observer, phases: np.ndarray, keep: bool, run: Run)
         return without_shift(observer, phases)
     if shifts_too_much(observer, phases):
         run.warn(
-            "The ground was moved more than phase errors explain, so the terrain model is off or "
-            "lies in the canopy. Maps will be displaced by about as much. For fine detail, tick "
-            "'Keep the height of the ground'."
+            "The ground was moved more than the other phase errors suggest. If the stack was "
+            "flattened with a surface model or a poor terrain model, that displaces maps by about "
+            "as much: tick 'Keep the height of the ground'."
         )
     return phases
 

@@ -7,6 +7,7 @@ import numpy as np
 from .observers import Volumes
 
 _SEARCH_CELLS = 500
+_FEWEST_TRACKS, _LARGEST_ERROR = 5, 0.9
 
 
 def without_shift(volumes: Volumes, screens: np.ndarray) -> np.ndarray:
@@ -22,9 +23,13 @@ def without_shift(volumes: Volumes, screens: np.ndarray) -> np.ndarray:
 
 
 def shifts_too_much(volumes: Volumes, screens: np.ndarray) -> bool:
-    """Whether the shift varies far more than the errors of independent tracks would make it."""
-    known = volumes.cells.looks > 0
-    shift = volumes.height_in(screens)[known].std()
-    blur = volumes.defocus_in(screens)[known].var(axis=0).sum() / (screens.shape[-1] - 2)
-    expected = np.sqrt(blur / (volumes.kz**2).sum(-1).mean())
-    return bool(shift > 3 * expected + 0.2)
+    """Whether the screens shift heights far more than the errors of independent tracks would."""
+    known, tracks = volumes.cells.looks > 0, screens.shape[-1]
+    smallest = without_shift(volumes, screens)
+    phasors = np.exp(1j * smallest[known])
+    blur = np.angle(phasors * phasors.sum(-1, keepdims=True).conj())
+    error = np.sqrt(np.mean(blur**2) * tracks / (tracks - 2))
+    if tracks < _FEWEST_TRACKS or error > _LARGEST_ERROR:
+        return False  # some shift would make even random phases look this small
+    shift = np.sqrt(np.mean(volumes.height_in_wrapped(screens - smallest)[known] ** 2))
+    return bool(shift > 3 * error / np.sqrt((volumes.kz**2).sum(-1).mean()) + 0.1)
