@@ -29,7 +29,7 @@ from ..algorithms.simulation import (
     simulate_forest,
     stand_under,
 )
-from ..algorithms.workflows.scene_files import ForestFiles, write_forest
+from ..algorithms.workflows.simulation.scene_files import ForestFiles, write_forest
 from .forest import FRAME, write_frame
 from .harness import Bench
 

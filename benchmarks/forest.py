@@ -21,7 +21,7 @@ from ..algorithms.paths import Source
 from ..algorithms.simulation import AIRBORNE_P, BIOMASS, ForestScene, Stand, simulate_forest
 from ..algorithms.tomography.estimators import Estimator
 from ..algorithms.tomography.focusing import Focusing, Images
-from ..algorithms.workflows.simulated_stack import CRS
+from ..algorithms.workflows.simulation.simulated_stack import CRS
 from .harness import Bench
 from .peak import peak_flops
 

@@ -30,7 +30,7 @@ from ..algorithms.simulation import (
     Stand,
     stand_under,
 )
-from ..algorithms.workflows.scene_files import ForestFiles, write_forest
+from ..algorithms.workflows.simulation.scene_files import ForestFiles, write_forest
 
 _AIRBORNE = replace(AIRBORNE_P, polarisations=("HH", "HV", "VV"))
 _BIOMASS = replace(BIOMASS, polarisations=("HH", "HV", "VH", "VV"))

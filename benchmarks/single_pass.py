@@ -21,8 +21,8 @@ from ..algorithms.simulation import (
     generate_stand,
 )
 from ..algorithms.simulation.spheres import SYSTEM_1, WATER_CLOUD, sphere_field
-from ..algorithms.workflows.scene_files import ForestFiles, write_forest
-from ..algorithms.workflows.simulated_stack import CRS
+from ..algorithms.workflows.simulation.scene_files import ForestFiles, write_forest
+from ..algorithms.workflows.simulation.simulated_stack import CRS
 from ..api import Feedback, run
 from .harness import Bench, Measured
 

@@ -7,7 +7,7 @@ from typing import Any
 from .. import api
 from ..algorithms.simulation import ForestSimulator, Sensor, Stand
 from ..algorithms.simulation.forest import stand_under
-from ..algorithms.workflows.scene_files import write_forest
+from ..algorithms.workflows.simulation.scene_files import write_forest
 from .harness import Bench
 
 SENSOR = Sensor(0.03, 1700, 60, 0.5, 0.4, (0.0,), ("HH",), revisit=0).with_tracks(30, 50)

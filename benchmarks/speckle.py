@@ -13,7 +13,7 @@ from .. import api
 from ..algorithms.io.datasets import read_raster
 from ..algorithms.io.raster import Band, Layout, RasterWriter
 from ..algorithms.simulation.speckle import simulate_speckle
-from ..algorithms.workflows.scene_files import map_grid
+from ..algorithms.workflows.simulation.scene_files import map_grid
 from .harness import Bench, Measured
 
 ORFEO = "otbcli_Despeckle"

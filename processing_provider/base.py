@@ -42,7 +42,7 @@ class StrataAlgorithm(QgsProcessingAlgorithm):
         return tr(self.spec.group.value)
 
     def groupId(self) -> str:
-        return self.spec.group.name.lower()
+        return self.spec.group.id
 
     def tags(self) -> list[str]:
         return ["sar", "radar", *(tr(tag) for tag in self.spec.tags)]

@@ -25,6 +25,11 @@ class Group(Enum):
     SCATTERERS = "Point scatterers"
     SIMULATION = "Simulation"
 
+    @property
+    def id(self) -> str:
+        """Also the name of the group's icon and of its folder of workflows."""
+        return self.name.lower()
+
 
 @dataclass(frozen=True)
 class Result:

@@ -23,7 +23,7 @@ def execute(job: Job, feedback: Feedback) -> dict[str, Any]:
     """The paths of the outputs and the workflow's other results, by key."""
     spec = find_spec(job.algorithm)
     options = parse_options(spec, job.parameters)
-    workflow = import_workflow(spec.module)
+    workflow = import_workflow(spec)
     # Only now is it known that NumPy and GDAL are there.
     engine = importlib.import_module("..engine.run", __package__)
     values = {option: getattr(options, option.name) for option in spec.options}

@@ -12,6 +12,7 @@ from typing import Any
 from ..engine.feedback import Feedback
 from ..engine.settings import Settings
 from ..errors import UserError
+from .catalogue import Spec
 
 PACKAGES = {
     "numpy": "numpy",
@@ -26,9 +27,9 @@ PACKAGES = {
 """The name to install, by the name to import."""
 
 
-def import_workflow(name: str) -> Any:
+def import_workflow(spec: Spec) -> Any:
     try:
-        return getattr(importlib.import_module(f".{name}", __package__), name)
+        module = importlib.import_module(f".{spec.group.id}.{spec.module}", __package__)
     except Exception as error:  # a broken numba raises SystemError or KeyError, too
         package = _culprit(error)
         if package is None:
@@ -38,6 +39,7 @@ def import_workflow(name: str) -> Any:
             "In QGIS, choose Plugins > SAR Strata > Install dependencies. "
             f"Elsewhere, run: python -m pip install {package}"
         ) from error
+    return getattr(module, spec.module)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from sarstrata.algorithms.simulation import (
     Stand,
     generate_stand,
 )
-from sarstrata.algorithms.workflows.scene_files import write_forest
+from sarstrata.algorithms.workflows.simulation.scene_files import write_forest
 
 STAND = generate_stand(Stand(clearings=0.05, relief=5), (240, 200), seed=2)
 

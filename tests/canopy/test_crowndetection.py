@@ -11,8 +11,8 @@ from sarstrata.algorithms.canopy.templates import Crown, View, make_template
 from sarstrata.algorithms.errors import UserError
 from sarstrata.algorithms.simulation import ForestSimulator
 from sarstrata.algorithms.simulation.spheres import SYSTEM_1, WATER_CLOUD, sphere_field
-from sarstrata.algorithms.workflows import crowndetection
-from sarstrata.algorithms.workflows.scene_files import write_forest
+from sarstrata.algorithms.workflows.canopy import crown_detection
+from sarstrata.algorithms.workflows.simulation.scene_files import write_forest
 
 SPHERES = sphere_field()
 
@@ -58,7 +58,7 @@ def test_a_second_direction_is_merged_and_fills_the_gaps(northwards, tmp_path):
 
 def test_tiles_neither_lose_nor_repeat_crowns(northwards, tmp_path, monkeypatch):
     whole = detect(northwards, tmp_path)[2]["score"]
-    monkeypatch.setattr(crowndetection, "_TILE_CELLS", 130)
+    monkeypatch.setattr(crown_detection, "_TILE_CELLS", 130)
     assert np.allclose(np.sort(detect(northwards, tmp_path)[2]["score"]), np.sort(whole), atol=0.11)
 
 

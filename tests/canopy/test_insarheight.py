@@ -7,8 +7,8 @@ from support.running import ONE_BLOCK, TINY_BLOCKS, run
 from sarstrata.algorithms.errors import UserError
 from sarstrata.algorithms.io.geometry_file import read_geometry
 from sarstrata.algorithms.simulation import AIRBORNE_X, ForestSimulator, Landscape
-from sarstrata.algorithms.workflows import pair_unwrapping
-from sarstrata.algorithms.workflows.scene_files import write_forest
+from sarstrata.algorithms.workflows.canopy import pair_unwrapping
+from sarstrata.algorithms.workflows.simulation.scene_files import write_forest
 
 
 def hill(east, south, height=8.0, width=25.0):

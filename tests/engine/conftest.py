@@ -6,7 +6,7 @@ from support.running import Recorder, run
 
 from sarstrata.algorithms.engine.client import run_in_worker
 from sarstrata.algorithms.engine.job import Job
-from sarstrata.algorithms.workflows.scene_files import write_time_series
+from sarstrata.algorithms.workflows.simulation.scene_files import write_time_series
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from sarstrata.algorithms.io.stack import Image, Stack
 from sarstrata.algorithms.io.stack_file import write_stack
 from sarstrata.algorithms.paths import Source
 from sarstrata.algorithms.simulation import AIRBORNE_P, ForestSimulator, Stand, stand_under
-from sarstrata.algorithms.workflows.scene_files import write_forest
+from sarstrata.algorithms.workflows.simulation.scene_files import write_forest
 
 from .files import write_tiff
 

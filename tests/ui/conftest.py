@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from sarstrata.algorithms import simulation
-from sarstrata.algorithms.workflows import scene_files
+from sarstrata.algorithms.workflows.simulation import scene_files
 
 collect_ignore = ["desktop"]  # test_desktop.py runs these inside QGIS
 

@@ -4,8 +4,8 @@ from support.forest_heights import KZ, canopy, scatterers, simulated, speckle, s
 from support.running import run
 
 from sarstrata.algorithms.io.stack_file import open_stack
-from sarstrata.algorithms.workflows.focus_check import stack_focus_warnings
-from sarstrata.algorithms.workflows.viewing import with_flipped_kz
+from sarstrata.algorithms.workflows.multipass.focus_check import stack_focus_warnings
+from sarstrata.algorithms.workflows.multipass.viewing import with_flipped_kz
 
 OFFSETS = np.exp(1j * np.array([0, 2.1, -0.7, 1.2, 3.0, -2.2, 0.4]))[:, None, None]
 FOREST = scatterers(canopy(28), (50, 60))

@@ -21,8 +21,8 @@ from sarstrata.algorithms.simulation import (
     simulate_time_series,
     stand_under,
 )
-from sarstrata.algorithms.workflows import calibration_plan
-from sarstrata.algorithms.workflows.scene_files import write_forest, write_time_series
+from sarstrata.algorithms.workflows.forest import calibration_plan
+from sarstrata.algorithms.workflows.simulation.scene_files import write_forest, write_time_series
 
 ATMOSPHERE = PhaseErrors(screen=1.5, screen_length=200, offset=2)
 DRIFT = PhaseErrors(position=0.1, position_length=150)

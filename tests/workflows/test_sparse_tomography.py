@@ -16,8 +16,8 @@ from sarstrata.algorithms.paths import Layer, Source
 from sarstrata.algorithms.simulation import ForestSimulator, Scattering, Sensor, Stand
 from sarstrata.algorithms.simulation.forest import stand_under
 from sarstrata.algorithms.simulation.phase_errors import PhaseErrors
-from sarstrata.algorithms.workflows import sparse_tomography
-from sarstrata.algorithms.workflows.scene_files import write_forest
+from sarstrata.algorithms.workflows.scatterers import sparse_tomography
+from sarstrata.algorithms.workflows.simulation.scene_files import write_forest
 
 CRS, SHAPE = "EPSG:32631", (56, 200)
 X_BAND = Sensor(0.03, 1700, 60, 0.5, 0.4, (0.0,), ("HH",), heading=20, revisit=0).with_tracks(

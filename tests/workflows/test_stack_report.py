@@ -8,7 +8,7 @@ from support.running import run
 
 from sarstrata.algorithms.io.stack_file import open_stack, write_stack
 from sarstrata.algorithms.simulation import Acquisitions
-from sarstrata.algorithms.workflows.scene_files import write_time_series
+from sarstrata.algorithms.workflows.simulation.scene_files import write_time_series
 
 SHAPE = 60, 80
 

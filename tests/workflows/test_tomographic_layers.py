@@ -10,7 +10,7 @@ from support.running import ONE_BLOCK, TINY_BLOCKS, run
 from sarstrata.algorithms.errors import UserError
 from sarstrata.algorithms.io.field import Field
 from sarstrata.algorithms.io.stack_file import open_stack, write_stack
-from sarstrata.algorithms.workflows.tomographic_layers import parse_heights
+from sarstrata.algorithms.workflows.forest.tomographic_layers import parse_heights
 from sarstrata.benchmarks.forest_accuracy import on_grid_of
 
 

@@ -1,0 +1,1 @@
+"""Coherence, heights and crowns from a single pair."""

@@ -1,0 +1,1 @@
+"""Phase calibration, tomographic layers, forest height and what follows from it."""

@@ -1,0 +1,131 @@
+"""From a block of a stack to the canopy's profile above each cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.blocks import Tiling
+from ...engine.run import Run
+from ...forest import filters
+from ...forest.canopy import (
+    GROUND_REACH,
+    Excess,
+    excess_power,
+    level_step,
+    profile_levels,
+    sidelobe_share,
+)
+from ...forest.ground import GroundFinder, ground_lift
+from ...forest.height import Columns
+from ...io.datasets import Window
+from ...tomography.focusing import Profiles
+from ...tomography.layover import GREATEST_STRETCH, Layover
+from ...tomography.response import vertical_resolution
+from .tomograph import Tomograph
+
+LOADING = 0.01
+
+# A few crowns across: the distance over which the canopy's typical brightness is taken.
+_NEIGHBOURHOOD = 60.0
+_GROUND_SMOOTHING = 5, 5
+# Tall forest needs this much room, in metres, between the ground and its repeat.
+_LOW_AMBIGUITY = 55.0
+_COARSE_RESOLUTION = 40.0
+
+
+class Canopy(NamedTuple):
+    """A block's cells, still in the geometry of the images."""
+
+    profiles: Profiles
+    excess: Excess
+    layover: Layover
+    resolution: np.ndarray
+    ceiling: np.ndarray
+    lift: np.ndarray | None  # of the radar's ground above the reference surface, where it is used
+
+    def on_reference(self, plane: np.ndarray) -> np.ndarray:
+        """`plane`, which stands on the radar's ground, at the reference surface's positions."""
+        if self.lift is None:
+            return plane
+        return np.where(np.isnan(self.lift), self.lift, self.layover.sample(plane, self.lift))
+
+
+@dataclass(frozen=True, eq=False)
+class CanopyReader:
+    tomograph: Tomograph
+    greatest_height: float
+    rule: str = "peak"
+    ground: GroundFinder | None = None  # None takes the reference surface as the ground
+
+    @property
+    def levels(self) -> np.ndarray:
+        """Of the profiles. Slopes that face the radar stretch them beyond the greatest height."""
+        vertical = self.tomograph.vertical
+        sloping = self.tomograph.geometry.height is not None or self.ground is not None
+        top = self.greatest_height * (GREATEST_STRETCH if sloping else 1)
+        return profile_levels(vertical.resolution, min(top, self._ceiling(vertical.coarsest)))
+
+    @property
+    def heights(self) -> np.ndarray:
+        """Above each cell's own ground."""
+        step = level_step(self.tomograph.vertical.resolution)
+        return step * np.arange(max(int(self.greatest_height / step), 2) + 1)
+
+    @property
+    def ambiguous(self) -> bool:
+        return self.tomograph.vertical.least_ambiguity < _LOW_AMBIGUITY
+
+    def tiling(self, margin: tuple[int, int] = (1, 1)) -> Tiling:
+        """For a stage that filters the columns over `margin` more cells."""
+        height, cells = self.greatest_height, np.add(margin, np.array(self._neighbourhood) // 2)
+        if self.ground is not None:
+            height += 2 * self.ground.depth
+            cells += np.array(self.ground.focusing.window) // 2 // self.tomograph.step
+            cells += np.array(_GROUND_SMOOTHING) // 2 + 3
+        floats = 2 * len(self.levels) + 2 * len(self.heights)
+        return self.tomograph.tiling(height, (int(cells[0]), int(cells[1])), floats)
+
+    def read(self, window: Window) -> Canopy:
+        images, layover = self.tomograph.read(window)
+        offset = lift = None
+        if self.ground is not None:
+            found = self.ground.find(images)
+            offset = np.nan_to_num(filters.box_mean(found.offset, _GROUND_SMOOTHING, found.quality))
+            lift = ground_lift(layover, offset)
+        levels = self.levels
+        profiles = self.tomograph.focusing.profiles(images, levels, offset)
+        resolution = np.nan_to_num(vertical_resolution(images.kz), nan=1, posinf=1)
+        ceiling = self._ceiling(resolution)
+        sidelobes = sidelobe_share(self.tomograph.focusing.estimator, self.tomograph.vertical.kz)
+        excess = excess_power(profiles, levels, ceiling, len(images.kz), sidelobes)
+        if offset is not None:
+            layover = layover._replace(terrain=layover.terrain + offset)
+        return Canopy(profiles, excess, layover, resolution, ceiling, lift)
+
+    def columns(self, canopy: Canopy) -> Columns:
+        return Columns(canopy.excess, canopy.layover, self.heights, self.rule, self._neighbourhood)
+
+    def warn_of_limits(self, run: Run) -> None:
+        vertical = self.tomograph.vertical
+        if vertical.resolution > _COARSE_RESOLUTION:
+            run.warn(
+                f"The vertical resolution is {vertical.resolution:.0f} m, too coarse to tell a "
+                "canopy from the ground reliably. Add tracks with longer baselines."
+            )
+        if self.ambiguous:
+            run.warn(
+                f"The ambiguity height is only {vertical.least_ambiguity:.0f} m, so a canopy above "
+                f"{self._ceiling(vertical.finest):.0f} m blurs into the ground's repeat and reads "
+                "too low. Add tracks with shorter baselines if the forest is that tall."
+            )
+
+    @property
+    def _neighbourhood(self) -> tuple[int, int]:
+        return self.tomograph.cells_across(_NEIGHBOURHOOD, least=3)
+
+    def _ceiling(self, resolution: np.ndarray | float) -> np.ndarray:
+        repeat = self.tomograph.vertical.repeat
+        return np.multiply(max(repeat - GROUND_REACH, GROUND_REACH), resolution)

@@ -1,0 +1,77 @@
+"""Horizontal and vertical structure indices."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.blocks import Block, Tiling, plan_blocks
+from ...engine.run import Run
+from ...forest.structure import Structure, profile_peaks, scaled_indices, structure
+from ...io.datasets import read_raster
+from ...io.raster import Band, Layout, RasterWriter
+from ..multipass.focus_check import warn_if_unfocused
+from ..outputs import RasterOutput
+from ..specs.forest_structure import ForestStructureOptions
+from .canopy_reader import LOADING, CanopyReader
+from .height_survey import with_ground
+from .tomograph_setup import Purpose, chosen_estimator, open_tracks, set_up
+
+_BANDS = (
+    Band("Horizontal structure index"),
+    Band("Vertical structure index"),
+    Band("Peaks in the top layer", "1/ha"),
+    Band("Spread of peak heights", "m²"),
+)
+_STAND_SIZE, _WINDOWS_PER_STAND = 50.0, 3
+
+
+def forest_structure(options: ForestStructureOptions, run: Run) -> None:
+    tracks = open_tracks(options, run)
+    purpose = Purpose(chosen_estimator(options, LOADING), balanced=True)
+    tomograph = set_up(tracks, options, purpose, run)
+    reader = with_ground(CanopyReader(tomograph, options.greatest_height), options.ground, run)
+    reader.warn_of_limits(run)
+    warn_if_unfocused(tracks.stack, run)
+    size = options.stand_size or max(_STAND_SIZE, _WINDOWS_PER_STAND * tomograph.window_size)
+    stand = tomograph.cells_across(size, least=3)
+    run.log(f"Peaks are counted in stands of {size:.0f} m ({stand[0]} × {stand[1]} profiles).")
+    layout = Layout(tomograph.geometry, _BANDS)
+    output = RasterOutput(run, options.output, layout, options)
+    run.require(output.disk_bytes + layout.bytes)
+    # The indices are relative to the scene's greatest values, which only a whole pass reveals.
+    draft, greatest = run.scratch("structure.tif"), np.zeros(2)
+    task = partial(_structure, reader, stand, options.peak_loss)
+    tiling = reader.tiling((stand[0] // 2, stand[1] // 2))
+    tiling = replace(tiling, bytes_per_pixel=1.5 * tiling.bytes_per_pixel)
+    with RasterWriter(draft, replace(layout, bands=_BANDS[2:])) as writer:
+        for block, result in run.map_blocks("Counting peaks", task, tiling, until=0.85):
+            writer.write(block.every(tomograph.step), result["bands"])
+            greatest = np.fmax(greatest, np.fmax.reduce(result["bands"], axis=(1, 2)))
+    with output:
+        _write_scaled(draft, layout, (greatest[0], greatest[1]), output, run)
+
+
+def _structure(
+    reader: CanopyReader, stand: tuple[int, int], loss: float, block: Block
+) -> dict[str, np.ndarray]:
+    columns = reader.columns(reader.read(block.window))
+    peaks = profile_peaks(columns.power, loss) & columns.wooded[..., None]
+    area = math.prod(reader.tomograph.cell_size)
+    found = structure(peaks, reader.heights, columns.known, stand, area)
+    return {"bands": reader.tomograph.crop(block, np.stack(found))}
+
+
+def _write_scaled(
+    draft: Path, layout: Layout, greatest: tuple[float, float], output: RasterOutput, run: Run
+) -> None:
+    for block in plan_blocks(Tiling(layout.geometry.shape, 64), run.budget_bytes):
+        values = read_raster(draft, block.core)
+        output.write(
+            block.core, np.concatenate([scaled_indices(Structure(*values), greatest), values])
+        )
+        run.advance(run.fraction)

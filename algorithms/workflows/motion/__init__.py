@@ -1,0 +1,1 @@
+"""Phase linking and ground velocity."""

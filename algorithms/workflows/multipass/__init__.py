@@ -1,0 +1,1 @@
+"""What every workflow that focuses a stack in height needs from it."""

@@ -1,0 +1,1 @@
+"""Discrete scatterers from many passes."""

@@ -1,0 +1,1 @@
+"""Building, importing, flattening, judging and geocoding stacks."""

@@ -1,0 +1,133 @@
+"""Build SAR stack: rasters and a table in, one stack out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engine.run import Run
+from ...errors import UserError
+from ...io.field import Field
+from ...io.geometry import Geometry
+from ...io.stack import Image, Stack
+from ...io.stack_checks import check_complete
+from ...io.stack_file import open_stack
+from ...io.stack_grids import check_same_grid, field_on_grid
+from ...io.stack_listing import Listed, list_images
+from ...io.stack_pairs import Form
+from ...io.stack_samples import conjugated
+from ...io.table_images import ImageRow, read_image_table
+from ...paths import Source
+from ..specs.build_stack import BuildStackOptions
+from .stack_delivery import deliver_stack
+from .stack_summary import log_stack
+
+
+def build_stack(options: BuildStackOptions, run: Run) -> None:
+    form = None if options.real_bands == "named" else Form[options.real_bands.upper()]
+    listed = list_images(options.input or (), _table_rows(options, run), form)
+    files = list(dict.fromkeys(replace(entry.file, band=1) for entry in listed))
+    check_same_grid(files)
+    first = open_stack(files[0], allow_real=True)
+    geometry = _geometry(first.geometry, options)
+    images = tuple(_image(entry, geometry, options) for entry in listed)
+    stack = replace(
+        first,
+        images=images,
+        geometry=geometry,
+        wavelength=options.wavelength or first.wavelength,
+        flattened=options.flattened and first.flattened,
+        name=options.output.name,
+    )
+    stack = stack.with_reversed_heights() if options.reverse_sign else stack
+    check_complete(stack.sources())
+    _check_baselines(stack, listed, options.table)
+    log_stack(stack, run)
+    deliver_stack(run, stack, options.output)
+
+
+def _table_rows(options: BuildStackOptions, run: Run) -> list[ImageRow]:
+    if options.table is None:
+        if not options.input:
+            raise UserError("There is nothing to stack. Select images, a table of them, or both.")
+        return []
+    selected = [source.path for source in options.input or ()]
+    rows, ignored = read_image_table(options.table, selected)
+    if ignored:
+        run.warn(f"These columns of {options.table.name} are not used: {', '.join(ignored)}.")
+    return rows
+
+
+def _geometry(own: Geometry, options: BuildStackOptions) -> Geometry:
+    """What the first image records, overridden by the options."""
+    for first, second in (("longitude", "latitude"), ("row_spacing", "column_spacing")):
+        if (getattr(options, first) is None) != (getattr(options, second) is None):
+            raise UserError(f"Give both {first.upper()} and {second.upper()}, or neither.")
+    changes: dict[str, Any] = {
+        name: Field(getattr(options, name))
+        for name in ("incidence", "slant_range")
+        if getattr(options, name) is not None
+    }
+    rasters = {name: getattr(options, name) for name in ("longitude", "latitude", "height")}
+    for name, source in {**rasters, "incidence": options.incidence_raster}.items():
+        if source is not None:
+            check_complete([source])
+            changes[name] = field_on_grid(source, own)
+            _check_degrees(name, changes[name], source, own)
+    if options.longitude is not None:
+        changes.update(transform=None, crs="")
+    if options.heading is not None:
+        changes["heading"] = options.heading % 360
+    if options.row_spacing is not None:
+        changes["spacing"] = options.row_spacing, options.column_spacing
+    geometry = replace(own, looks_right=own.looks_right and not options.looks_left, **changes)
+    geometry.pixel_spacing()  # refuses positions that do not change
+    return geometry
+
+
+def _check_degrees(name: str, field: Field, source: Source, geometry: Geometry) -> None:
+    bounds = {"longitude": (-360, 360), "latitude": (-90, 90), "incidence": (2, 89)}
+    if name not in bounds:
+        return
+    values = field.at(*geometry.lattice())
+    if not ((values >= bounds[name][0]) & (values <= bounds[name][1])).any():
+        raise UserError(
+            f"{source.path} holds no {name} in degrees, from {bounds[name][0]} to "
+            f"{bounds[name][1]}. Check its unit, and that the rasters are not swapped."
+        )
+
+
+def _image(entry: Listed, geometry: Geometry, options: BuildStackOptions) -> Image:
+    image, kz = entry.image, entry.row.kz if entry.row else None
+    if isinstance(kz, Path):
+        image = replace(image, kz=field_on_grid(Source.parse(kz), geometry))
+    elif kz is not None:
+        image = replace(image, kz=Field(kz))
+    if options.conjugate:
+        image = replace(image, source=conjugated(image.source, geometry.shape))
+    return image
+
+
+def _check_baselines(stack: Stack, listed: list[Listed], table: Path | None) -> None:
+    lacking = [i.kz is None and i.baseline is None for i in stack.images]
+    if all(lacking):
+        return
+    if any(lacking):
+        raise UserError(
+            f"{listed[lacking.index(True)].file.path} has no baseline or kz, though other images "
+            "do. Give one for every image in the table; that of the reference is 0."
+        )
+    if len({(image.date, image.track) for image in stack.images}) < 2:
+        return
+    lattice = stack.geometry.lattice(5)
+    values = [
+        i.kz.at(*lattice) if i.kz else Field(i.baseline or 0).at(*lattice) for i in stack.images
+    ]
+    if (np.ptp(values, axis=0) == 0).all():
+        raise UserError(
+            f"Every baseline or kz in {table or 'the images'} is {np.ravel(values)[0]:g}, which "
+            "tells nothing about height. Give each pass its own value, or remove the column."
+        )

@@ -1,0 +1,93 @@
+"""Delivering a stack: as a VRT over its sources where possible, or else as new pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+
+from ...engine.blocks import Block, Tiling
+from ...engine.run import Run
+from ...io.datasets import Window
+from ...io.field import Field
+from ...io.file_list import files_behind
+from ...io.geometry import FIELD_NAMES, Geometry
+from ...io.raster import Band, Layout, write_raster
+from ...io.stack import Stack
+from ...io.stack_file import write_stack
+from ...io.virtual import Raw, leaves
+from ...paths import Source
+from ..stack_output import StackOutput
+
+Phases = Callable[[Window], Sequence[np.ndarray]]
+"""Radians to add to each image in a window. It is sent to workers, so it is no closure."""
+
+_LARGEST_TABLE = 1200  # samples; the metadata are parsed again for every block
+_BYTES_PER_SAMPLE = 28
+_BYTES_PER_PIXEL = 200
+
+
+def deliver_stack(run: Run, stack: Stack, path: Path, phases: Phases | None = None) -> None:
+    _protect_sources(run, stack)
+    stack = _with_tables_in_files(stack, run.output(path))
+    if phases is None and path.suffix.lower() == ".vrt":
+        write_stack(stack, run.output(path))
+        return
+    output = StackOutput(run, path, stack)
+    run.require(output.disk_bytes)
+    tiling = Tiling(stack.shape, _BYTES_PER_PIXEL + _BYTES_PER_SAMPLE * len(stack.images))
+    task = partial(_samples, stack, phases)
+    with output:
+        for block, result in run.map_blocks("Writing the stack", task, tiling, until=0.95):
+            output.write(block.core, result["samples"])
+
+
+def _samples(stack: Stack, phases: Phases | None, block: Block) -> dict[str, np.ndarray]:
+    samples, valid = stack.read(block.core)
+    previous = rotation = None
+    for plane, phase in zip(samples, phases(block.core) if phases else ()):
+        if phase is not previous:  # the polarisations of a pass share one
+            previous, rotation = phase, _rotation(phase)
+        plane *= rotation
+    samples[~valid] = np.nan
+    return {"samples": samples}
+
+
+def _rotation(phase: np.ndarray) -> np.ndarray:
+    """Wrapped in double precision, so that the sine can be single."""
+    wrapped = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    rotation = np.empty(phase.shape, np.complex64)
+    rotation.real, rotation.imag = np.cos(wrapped), np.sin(wrapped)
+    return rotation
+
+
+def _protect_sources(run: Run, stack: Stack) -> None:
+    staged = run.scratch("").parents[1]
+    for leaf in {replace(leaf, band=1) for source in stack.sources() for leaf in leaves(source)}:
+        if staged not in leaf.path.parents:
+            run.protect([leaf.path] if isinstance(leaf, Raw) else files_behind(leaf))
+
+
+def _with_tables_in_files(stack: Stack, path: Path) -> Stack:
+    """Large tables go beside the stack, as NAME.longitude.tif and so on."""
+    saved: dict[int, Source] = {}
+
+    def stored(field: Field | None, name: str) -> Field | None:
+        table = field.values if field else None
+        if field is None or not isinstance(table, np.ndarray) or table.size <= _LARGEST_TABLE:
+            return field
+        if id(table) not in saved:
+            saved[id(table)] = Source(path.with_suffix(f".{name}.tif"))
+            layout = Layout(Geometry((len(table), table.shape[1])), [Band(name)], table.dtype)
+            write_raster(saved[id(table)].path, table, layout)
+        return replace(field, values=saved[id(table)])
+
+    images = [replace(i, kz=stored(i.kz, f"kz{n}")) for n, i in enumerate(stack.images, 1)]
+    geometry = stack.geometry
+    for name in FIELD_NAMES:
+        geometry = replace(geometry, **{name: stored(getattr(geometry, name), name)})  # type: ignore[arg-type]
+    return replace(stack, images=tuple(images), geometry=geometry)
