@@ -108,8 +108,7 @@ class RasterWriter:
         if not self._threads:
             options.append("SPARSE_OK=TRUE")
         else:
-            options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"NUM_THREADS={self._threads}"]
-            options.append("PREDICTOR=1" if self._is_complex else "PREDICTOR=3")
+            options += [*_compression(self._is_complex), f"NUM_THREADS={self._threads}"]
         kind = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(self.layout.dtype).type)
         return gdal.GetDriverByName("GTiff").Create(
             str(self.path), int(columns), int(rows), len(self.layout.bands), kind, options
@@ -140,6 +139,16 @@ def describe_bands(dataset: Any) -> list[Band]:
         categorical = items.pop("CATEGORICAL", "") == "YES" or band.GetColorTable() is not None
         described.append(Band(band.GetDescription(), band.GetUnitType(), items, categorical))
     return described
+
+
+def _compression(complex_samples: bool) -> list[str]:
+    """Maps open anywhere. Complex speckle hardly shrinks, so there speed comes first."""
+    if not complex_samples:
+        return ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3"]
+    offered = gdal.GetDriverByName("GTiff").GetMetadataItem("DMD_CREATIONOPTIONLIST")
+    if "ZSTD" in offered:
+        return ["COMPRESS=ZSTD", "ZSTD_LEVEL=1"]
+    return ["COMPRESS=DEFLATE", "ZLEVEL=1"]
 
 
 def _raise_pending_error() -> None:
