@@ -73,6 +73,20 @@ class Geometry:
         rows, columns = (np.arange(part.start, part.stop, part.step or 1) for part in window)
         return self.coordinates(rows[:, None], columns[None, :], crs)
 
+    def raised_coordinates(
+        self, rows: np.ndarray, columns: np.ndarray, heights: np.ndarray, look_azimuth: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Longitude and latitude of scatterers `heights` above the surface at pixel positions.
+
+        Each lies beyond the ground that shares its range. Without the incidence it stays there.
+        """
+        start = self.coordinates(rows, columns, WGS84)
+        if self.incidence is None:
+            return start
+        travel = heights / np.tan(np.radians(self.incidence.at(rows, columns)))
+        longitude, latitude, _ = ELLIPSOID.fwd(*start, np.full(travel.shape, look_azimuth), travel)
+        return longitude, latitude
+
     def lattice(self, count: int = 17) -> tuple[np.ndarray, np.ndarray]:
         """Up to `count` × `count` whole pixel positions from corner to corner, to broadcast."""
         rows, columns = (np.unique(np.linspace(0, n - 1, count).round()) for n in self.shape)

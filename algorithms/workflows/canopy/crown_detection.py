@@ -15,7 +15,7 @@ from ...engine.run import Run
 from ...errors import UserError
 from ...io.geometry import Geometry
 from ...io.points import Column, PointWriter
-from ...io.projection import ELLIPSOID, WGS84, transform
+from ...io.projection import WGS84, transform
 from ...io.sampling import locate
 from ...io.stack import Stack
 from ...paths import Source
@@ -148,9 +148,7 @@ def _place(found: Detections, geometry: Geometry, look_azimuth: float, crs: str)
     if geometry.incidence is None or not found.rows.size:
         return Crowns(*np.empty((len(Crowns._fields), 0)))
     cells = found.rows, found.columns
-    travel = found.centre_height / np.tan(np.radians(geometry.incidence.at(*cells)))
-    start = geometry.coordinates(*cells, WGS84)
-    longitude, latitude, _ = ELLIPSOID.fwd(*start, np.full(travel.shape, look_azimuth), travel)
+    longitude, latitude = geometry.raised_coordinates(*cells, found.centre_height, look_azimuth)
     top = height = found.centre_height + found.half_depth
     if geometry.height is not None:
         under = np.array(locate(geometry, longitude, latitude, WGS84))

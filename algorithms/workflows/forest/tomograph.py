@@ -16,7 +16,6 @@ from ...tomography.focusing import Focusing, Images
 from ...tomography.layover import Layover, reach
 from ...tomography.looks import mix_polarisations
 from ..multipass.passes import Passes
-from ..multipass.tracks import read_tracks
 from ..multipass.viewing import Vertical
 
 # A sample as it is read, mixed and split into planes, with its masks.
@@ -66,7 +65,7 @@ class Tomograph:
 
     def read(self, window: Window) -> tuple[Images, Layover]:
         """The images of a `window` that starts on a cell, and the geometry of its cells."""
-        samples, valid = read_tracks(self.tracks, window)
+        samples, valid = self.tracks.read(window)
         if self.mixing is not None:
             samples = mix_polarisations(samples, self.mixing)
         rows, columns = (slice(w.start, w.stop, step) for w, step in zip(window, self.step))

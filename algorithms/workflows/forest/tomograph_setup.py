@@ -17,7 +17,7 @@ from ...tomography import looks
 from ...tomography.estimators import Estimator
 from ...tomography.focusing import Focusing
 from ..multipass.passes import Passes
-from ..multipass.tracks import distinct_polarisations, group_tracks, read_tracks
+from ..multipass.tracks import distinct_polarisations, group_tracks
 from ..multipass.viewing import Vertical, towards_track, with_flipped_kz
 from ..specs.profile_options import ProfileOptions, WindowOptions
 from .tomograph import Tomograph
@@ -121,7 +121,7 @@ def _patches(tracks: Passes, run: Run) -> list[np.ndarray]:
 
 
 def _patch(tracks: Passes, window: Window) -> np.ndarray:
-    samples, valid = read_tracks(tracks, window)
+    samples, valid = tracks.read(window)
     return samples * valid
 
 

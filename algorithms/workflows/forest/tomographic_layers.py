@@ -15,7 +15,6 @@ from ...io.raster import Band, Layout
 from ...tomography.focusing import complex_layers
 from ...tomography.layover import GREATEST_STRETCH
 from ..multipass.focus_check import warn_if_unfocused
-from ..multipass.tracks import read_tracks
 from ..outputs import RasterOutput
 from ..specs.tomographic_layers import TomographicLayersOptions
 from .tomograph import Tomograph
@@ -129,7 +128,7 @@ def _write_complex(
 
 
 def _complex(tomograph: Tomograph, heights: np.ndarray, block: Block) -> dict[str, np.ndarray]:
-    samples, valid = read_tracks(tomograph.tracks, block.core)
+    samples, valid = tomograph.tracks.read(block.core)
     layers = complex_layers(samples, tomograph.kz(block.core), heights)
     layers[..., ~valid] = np.nan
     return {"layers": layers.reshape(-1, *valid.shape)}

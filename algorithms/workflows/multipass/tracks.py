@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import UserError
-from ...io.datasets import Window
 from ...io.stack import Stack
 from .passes import Passes, group_passes
 
@@ -37,13 +36,6 @@ def group_tracks(stack: Stack, polarisation: str | None = None, least: int = 3) 
             "told apart. Check the table's kz column (rad/m) or baseline column (m)."
         )
     return tracks
-
-
-def read_tracks(tracks: Passes, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """As `Passes.read`, but in the stack's own order, so a pass's file is decoded only once."""
-    order = np.sort(tracks.indices, axis=None)
-    samples, valid = tracks.stack.select(order).read(window)
-    return samples[np.searchsorted(order, tracks.indices)], valid.all(axis=0)
 
 
 def kz_samples(tracks: Passes) -> np.ndarray:

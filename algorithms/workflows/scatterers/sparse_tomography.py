@@ -14,7 +14,7 @@ from ...engine.blocks import Block, Tiling
 from ...engine.run import Run
 from ...io.datasets import whole
 from ...io.points import Column, PointWriter
-from ...io.projection import ELLIPSOID, WGS84, transform
+from ...io.projection import WGS84, transform
 from ...io.stack_file import open_stack
 from ...tomography.sparse.inversion import Search, find_scatterers
 from ..multipass.focus_check import warn_if_unfocused
@@ -133,13 +133,10 @@ def _invert(plan: _Plan, block: Block) -> dict[str, np.ndarray]:
 def _position(
     plan: _Plan, rows: np.ndarray, columns: np.ndarray, heights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A raised scatterer lies beyond the point of the reference surface that shares its range."""
     geometry = plan.tracks.stack.geometry
     if plan.look_azimuth is None or geometry.incidence is None or not rows.size:
         return geometry.coordinates(rows, columns, plan.crs)
-    travel = heights / np.tan(np.radians(geometry.incidence.at(rows, columns)))
-    start = geometry.coordinates(rows, columns, WGS84)
-    longitude, latitude, _ = ELLIPSOID.fwd(*start, np.full(rows.shape, plan.look_azimuth), travel)
+    longitude, latitude = geometry.raised_coordinates(rows, columns, heights, plan.look_azimuth)
     return transform(longitude, latitude, WGS84, plan.crs)
 
 
