@@ -6,8 +6,8 @@ import os
 import sys
 from pathlib import Path
 
-from qgis.core import QgsProject
-from qgis.PyQt.QtCore import QTimer
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QThreadPool, QTimer
 from qgis.utils import iface
 
 PLAN = json.loads(os.environ["DESKTOP_PLAN"])
@@ -28,6 +28,13 @@ class Reporter:
                 print(json.dumps([name, report.outcome, report.longreprtext]), file=file)
 
 
+def end_idle_threads():
+    """QGIS 3.40 can crash in a handler of its own when a pooled thread ends during the exit."""
+    QThreadPool.globalInstance().waitForDone()
+    if hasattr(QgsApplication.taskManager(), "threadPool"):
+        QgsApplication.taskManager().threadPool().waitForDone()
+
+
 def run_tests():
     try:
         sys.path.append(PLAN["libraries"])
@@ -40,6 +47,7 @@ def run_tests():
     finally:
         sys.stdout.flush()
         QgsProject.instance().setDirty(False)
+        end_idle_threads()
         iface.actionExit().trigger()
 
 
