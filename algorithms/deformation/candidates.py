@@ -9,7 +9,6 @@ import numpy as np
 from .patch import Patch
 from .settings import Settings
 
-_PS_PER_CELL = 4
 _CLEAR_MEMBERSHIP = 3.0  # nats
 
 
@@ -27,7 +26,7 @@ def find_candidates(patch: Patch, settings: Settings) -> Candidates:
     """Pixels of steady amplitude, and the coherent fields at the centres of cells."""
     steady = patch.inside() & (patch.dispersion < settings.largest_dispersion) & settings.use_ps
     ranks = rank_in_cell(patch.pixels(steady), patch.dispersion[steady], settings.cell)
-    steady[steady] = ranks < _PS_PER_CELL
+    steady[steady] = ranks < settings.ps_per_cell
     kinds = np.zeros(np.count_nonzero(steady), bool)
     found = [
         Candidates(patch.pixels(steady), patch.own_phase(steady), patch.dispersion[steady], kinds)
@@ -43,7 +42,8 @@ def merge_candidates(parts: list[Candidates], settings: Settings) -> Candidates:
     joined = joined.take(np.lexsort((joined.is_ds, *joined.pixels.T[::-1])))
     ps = ~joined.is_ds
     kept = joined.is_ds.copy()
-    kept[ps] = rank_in_cell(joined.pixels[ps], joined.dispersion[ps], settings.cell) < _PS_PER_CELL
+    ranks = rank_in_cell(joined.pixels[ps], joined.dispersion[ps], settings.cell)
+    kept[ps] = ranks < settings.ps_per_cell
     return joined.take(kept)
 
 

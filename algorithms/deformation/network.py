@@ -16,7 +16,8 @@ from .tracking import Tracker, Tracks
 Mapper = Callable[[Callable, list], Iterable]
 """Like `map`; the caller may spread the work over threads."""
 
-_FALSE_ARC = 1e-3
+_FALSE_ARCS_PER_CELL = 0.016
+_CELLS_IN_REACH = 2  # a candidate is first tried against as many others as these hold
 _GROWTH_ROUNDS = 3
 _SMALLEST_PART = 6
 _CHUNK = 4096
@@ -71,7 +72,8 @@ class _ArcFollower:
     def __init__(self, settings: Settings, mapper: Mapper) -> None:
         self._tracker = Tracker(settings.epochs, settings.largest_height)
         self._mapper = mapper
-        self.threshold = max(settings.least_coherence, self._tracker.chance_level(_FALSE_ARC))
+        by_chance = self._tracker.chance_level(_FALSE_ARCS_PER_CELL / settings.ps_per_cell**2)
+        self.threshold = max(settings.least_coherence, by_chance)
 
     def follow(self, phase: np.ndarray, arcs: np.ndarray, keep_series: bool = True) -> Tracks:
         def follow_part(part: slice) -> Tracks:
@@ -97,7 +99,7 @@ def _stable_points(
     stability = np.zeros(len(positions), np.float32)
     if len(positions) < 3:
         return candidates
-    arcs = nearest_arcs(positions, 8, settings.longest_arc)
+    arcs = nearest_arcs(positions, _CELLS_IN_REACH * settings.ps_per_cell, settings.longest_arc)
     tried, coherence = arcs[:0], stability[:0]
     for _ in range(1 + _GROWTH_ROUNDS):
         arcs = distinct(arcs[~np.isin(arcs @ (len(positions), 1), tried @ (len(positions), 1))])

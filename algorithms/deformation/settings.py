@@ -13,6 +13,7 @@ from .epochs import Epochs
 _WINDOW_PIXELS = 170
 _WIDEST_WINDOW = 300.0  # metres; motion is rarely even over more
 _FEWEST_WINDOW_PIXELS = 25
+_PS_PER_CELL = 4
 _MOST_CELLS = 80_000  # bounds the time and memory of the only stage that is not done in blocks
 
 
@@ -22,6 +23,7 @@ class Settings:
     spacing: tuple[float, float]  # metres from row to row, and from column to column
     window: tuple[int, int]  # odd sizes of the DS neighbourhood
     cell: tuple[int, int]  # pixels per cell of the first-order network
+    ps_per_cell: int = _PS_PER_CELL  # candidates, taken in the order of their amplitude dispersion
     use_ps: bool = True
     use_ds: bool = True
     neighbour_test: NeighbourTest = field(default_factory=NeighbourTest)
@@ -61,3 +63,9 @@ def choose_cell(shape: tuple[int, int], window: tuple[int, int]) -> tuple[int, i
     growth = max(1.0, np.sqrt(np.prod(np.divide(shape, cell)) / _MOST_CELLS))
     rows, columns = np.rint(cell * growth).astype(int)
     return int(rows), int(columns)
+
+
+def most_ps_per_cell(shape: tuple[int, int], cell: tuple[int, int]) -> int:
+    """As many as give no more arcs than the largest scene has. Arcs grow with the square."""
+    cells = np.prod(np.ceil(np.divide(shape, cell)))
+    return int(min(cell[0] * cell[1], _PS_PER_CELL * np.sqrt(_MOST_CELLS / cells)))

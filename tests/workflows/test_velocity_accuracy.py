@@ -114,9 +114,11 @@ def test_modes(tmp_path, mode, kind, cover):
     assert result.found(scene.cover.shape)[scene.cover == cover].mean() > 0.9
 
 
-def test_steady_amplitude_alone_makes_no_point(tmp_path):
+@pytest.mark.parametrize("flicker", [0, 0.01], ids=["equal", "clutter is steadier"])
+def test_steady_amplitude_alone_makes_no_point(tmp_path, flicker):
     samples, targets = town((40, 40))
-    result = Mapped(save_stack(tmp_path, samples / np.abs(samples)), mode="ps")
+    amplitudes = 1 + flicker * targets * noise(samples.shape, 5).real
+    result = Mapped(save_stack(tmp_path, amplitudes * samples / np.abs(samples)), mode="ps")
     assert result.found(targets.shape)[targets].all()
     assert result.found(targets.shape)[~targets].sum() <= 1
 

@@ -36,6 +36,13 @@ def test_pure_noise_gives_no_points_and_says_why(tmp_path, count, smoothing):
     refused(stack, "gives no points.*noise", early=False)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_trying_every_pixel_of_noise_makes_no_network(tmp_path, seed):
+    samples = noise((8, 64, 64), seed)
+    stack = save_stack(tmp_path, samples / np.abs(samples), baselines=schedule(8)[2])
+    refused(stack, "gives no points.*noise", early=False)
+
+
 def test_unfit_stacks(tmp_path):
     samples, _ = town((16, 16), 10)
     refused(write_tiff(tmp_path / "real.tif", np.abs(samples[:5])), "real.tif is not complex")

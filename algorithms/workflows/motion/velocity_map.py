@@ -13,7 +13,7 @@ import numpy as np
 from ...deformation.candidates import Candidates, merge_candidates
 from ...deformation.network import Network, build_network
 from ...deformation.screens import make_screens
-from ...deformation.settings import Settings
+from ...deformation.settings import Settings, most_ps_per_cell
 from ...engine.run import Run
 from ...errors import UserError
 from ...io.projection import WGS84, parse_crs, transform
@@ -79,20 +79,20 @@ def velocity_map(options: VelocityMapOptions, run: Run) -> dict[str, int]:
 
 
 def _first_order_network(scene: Scene, settings: Settings, run: Run) -> Network:
-    task, tiling = partial(candidate_block, scene, settings), candidate_tiling(scene, settings)
-    found, imaged, usable = [], np.zeros(settings.epochs.count, np.int64), 0
-    for _, result in run.map_blocks("Finding candidates", task, tiling, until=0.1):
-        found.append(Candidates(*(result[name] for name in Candidates._fields)))
-        imaged += result["imaged"]
-        usable += int(result["usable"])
+    candidates, imaged, usable = _candidates(scene, settings, run)
     _check_coverage(scene, imaged, usable, run)
-    candidates = merge_candidates(found, settings)
-    del found
 
     def mapper(function: Callable, items: list) -> Iterator:
         return run.map("Building the network", function, items, (2 * run.fraction + 0.2) / 3)
 
     network = build_network(candidates, settings, mapper)
+    most = most_ps_per_cell(scene.geometry.shape, settings.cell)
+    if network is None and settings.use_ps and most > settings.ps_per_cell:
+        # In multilooked or filtered images all amplitudes are steady, and say nothing of phase.
+        run.log("The pixels of steadiest amplitude form no network, so more are tried.")
+        settings = replace(settings, ps_per_cell=most)
+        candidates = _candidates(scene, settings, run)[0]
+        network = build_network(candidates, settings, mapper)
     if network is None:
         raise UserError(
             f"{scene.stack.name} gives no points: of {len(candidates.pixels):,} candidates, none "
@@ -105,6 +105,17 @@ def _first_order_network(scene: Scene, settings: Settings, run: Run) -> Network:
         f"{network.rejected_arcs:,} arcs were rejected."
     )
     return network
+
+
+def _candidates(scene: Scene, settings: Settings, run: Run) -> tuple[Candidates, np.ndarray, int]:
+    """Also the number of pixels with a signal on each date, and of those usable on all."""
+    task, tiling = partial(candidate_block, scene, settings), candidate_tiling(scene, settings)
+    found, imaged, usable = [], np.zeros(settings.epochs.count, np.int64), 0
+    for _, result in run.map_blocks("Finding candidates", task, tiling, until=0.1):
+        found.append(Candidates(*(result[name] for name in Candidates._fields)))
+        imaged += result["imaged"]
+        usable += int(result["usable"])
+    return merge_candidates(found, settings), imaged, usable
 
 
 def _relink_fields(network: Network, scene: Scene, settings: Settings, run: Run) -> None:
