@@ -1,8 +1,12 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 from osgeo import ogr
 
 from sarstrata.algorithms.errors import UserError
+from sarstrata.algorithms.io import point_index
 from sarstrata.algorithms.io.points import Column, PointWriter
 from sarstrata.algorithms.io.vectors import Polygons, read_points
 from sarstrata.algorithms.paths import Layer
@@ -29,6 +33,66 @@ def test_points_are_read_back_by_gdal(tmp_path, ending, three_d):
     assert [feature["part"] for feature in layer] == [2]
     longitude = read_points(Layer(path), ["rate"], "EPSG:4326").x
     assert longitude.min() == pytest.approx(3.0)
+
+
+def scattered(count):
+    return np.random.RandomState(count).uniform(0, 1000, (2, count)) + np.array([[5e5], [4e6]])
+
+
+def found_in(layer, west, south, east, north):
+    layer.SetSpatialFilterRect(west, south, east, north)
+    return sorted(feature["number"] for feature in layer)
+
+
+# A node holds 51 cells: none, one leaf, a full one, and trees of two and three levels.
+@pytest.mark.parametrize("count", [0, 1, 51, 52, 2601, 2602, 6000, 9000])
+def test_the_spatial_index_is_sound_and_follows_edits(tmp_path, monkeypatch, count):
+    monkeypatch.setattr(point_index, "_POINTS_AT_ONCE", 3000)
+    path, (x, y), numbers = tmp_path / "many.gpkg", scattered(count), np.arange(count)
+    with PointWriter(path, "EPSG:32631", [Column("number", int)]) as writer:
+        for part in np.array_split(numbers, 3):
+            writer.write([x[part], y[part]], {"number": part})
+    dataset = ogr.Open(str(path), update=1)
+    layer = dataset.GetLayer(0)
+    assert layer.TestCapability(ogr.OLCFastSpatialFilter)
+    assert layer.GetFeatureCount() == count
+    inside = (abs(x - 500_400) <= 200) & (abs(y - 4_000_500) <= 100)
+    assert found_in(layer, 500_200, 4_000_400, 500_600, 4_000_600) == numbers[inside].tolist()
+    for n in numbers[:20].tolist():
+        assert found_in(layer, x[n] - 1e-6, y[n] - 1e-6, x[n] + 1e-6, y[n] + 1e-6) == [n]
+
+    layer.StartTransaction()
+    for number in numbers[::2].tolist():
+        layer.DeleteFeature(number + 1)
+    added = ogr.Feature(layer.GetLayerDefn())
+    added["number"] = -1
+    added.SetGeometry(ogr.CreateGeometryFromWkt("POINT (500400 4000500)"))
+    layer.CreateFeature(added)
+    layer.CommitTransaction()
+    left = [-1, *numbers[inside & (numbers % 2 == 1)]]
+    assert found_in(layer, 500_200, 4_000_400, 500_600, 4_000_600) == left
+    del layer, dataset
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("SELECT rtreecheck('rtree_many_geom')").fetchall() == [("ok",)]
+
+
+def test_a_guarded_index_gets_the_same_entries():
+    class Defensive(sqlite3.Connection):
+        def execute(self, statement, *values):
+            if "tree_node" in statement and not statement.startswith("SELECT"):
+                raise sqlite3.OperationalError("table tree_node may not be modified")
+            return super().execute(statement, *values)
+
+    entries = []
+    for kind in (sqlite3.Connection, Defensive):
+        with closing(sqlite3.connect(":memory:", factory=kind)) as database:
+            database.execute("CREATE VIRTUAL TABLE tree USING rtree(id, minx, maxx, miny, maxy)")
+            index = point_index.PointIndex(database, "tree")
+            index.add(*scattered(300))
+            index.finish()
+            entries.append(sorted(database.execute("SELECT * FROM tree")))
+    assert len(entries[0]) == 300
+    assert entries[0] == entries[1]
 
 
 def test_a_shapefile_refuses_too_many_fields(tmp_path):
