@@ -88,7 +88,7 @@ def _operations(tracks: int) -> float:
 
 
 def _frame(bench: Bench) -> None:
-    """Also a tenth of it, on one thread too, to show how time follows pixels and threads."""
+    """Also a tenth of it, and all of it on one thread, to show how time follows pixels and threads."""
     sensor = replace(BIOMASS, polarisations=("HH", "HV", "VH", "VV"))
     rows, columns = (2_000, 128) if bench.quick else FRAME
     strip = simulate_forest((_STRIP_ROWS, columns), sensor, Stand(relief=0, clearings=0))
@@ -103,9 +103,10 @@ def _frame(bench: Bench) -> None:
 
     tenth = write_frame(bench.folder, strip, rows // 10)
     bench.job("forestheight", input=tenth, output=output)
+    timed(tenth, rows // 10, bench.threads)
+    frame = write_frame(bench.folder, strip, rows)
     for threads in sorted({1, bench.threads}):
-        timed(tenth, rows // 10, threads)
-    timed(write_frame(bench.folder, strip, rows), rows, bench.threads)
+        timed(frame, rows, threads)
 
 
 def write_frame(folder: Path, strip: ForestScene, rows: int) -> Path:

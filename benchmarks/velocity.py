@@ -42,11 +42,11 @@ def measure(bench: Bench) -> None:
     side, tenth = (400, 126) if bench.quick else (2000, 632)
     _map(bench, 64, Acquisitions(20), Deformation())  # compiles the kernels
     small = _timed(bench, tenth, 50)
-    alone = _run(bench, Settings(threads=1))
-    note = f"{alone.seconds / small.seconds:.2f} × the time of {bench.threads} threads"
-    bench.record("the same on one thread", "SAR Strata", alone, tenth**2, note)
     _timed(bench, tenth, 200, (small, "50 dates"))
-    _timed(bench, side, 50, (small, "a tenth of the pixels"))
+    large = _timed(bench, side, 50, (small, "a tenth of the pixels"))
+    alone = _run(bench, Settings(threads=1))
+    note = f"{alone.seconds / large.seconds:.2f} × the time of {bench.threads} threads"
+    bench.record("the same on one thread", "SAR Strata", alone, side**2, note)
     for seed, name in enumerate(list(_VARIED)[: 1 if bench.quick else None]):
         measured, note = _map(bench, 256, *_VARIED[name], seed)
         bench.record(f"velocitymap accuracy: {name}", "SAR Strata", measured, note=note)

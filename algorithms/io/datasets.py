@@ -50,9 +50,14 @@ def is_complex(band: Any) -> bool:
 
 def read_raw(dataset: Any, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
     """Stored values as (band, row, column). Bands count from 1."""
-    rows, columns = window
-    height, width = int(rows.stop - rows.start), int(columns.stop - columns.start)
-    values = np.empty((len(bands), height, width), dtype)
+    values = np.empty((len(bands), *(int(part.stop - part.start) for part in window)), dtype)
+    read_into(values, dataset, window, bands)
+    return values
+
+
+def read_into(values: np.ndarray, dataset: Any, window: Window, bands: Sequence[int]) -> None:
+    """Like `read_raw`, into an array of the window's shape whose bands need not be adjacent."""
+    (rows, columns), (height, width) = window, values.shape[1:]
     try:
         failed = gdal_array.DatasetIONumPy(
             dataset, False, int(columns.start), int(rows.start), width, height, values,
@@ -67,7 +72,6 @@ def read_raw(dataset: Any, window: Window, bands: Sequence[int], dtype: Any) -> 
             f"The pixels of {dataset.GetDescription()} cannot be read ({_first_line(cause)}). "
             "A file is truncated, damaged or has been moved: restore it or copy it again."
         )
-    return values
 
 
 def read_raster(

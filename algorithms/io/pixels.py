@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..paths import Source
-from .datasets import Window, open_raster, read_raw, shape_of
+from .datasets import Window, open_raster, read_into, read_raw, shape_of
 
 GAP_RUN = 12
 """Zeros in a row or column from which on they are a gap. Integer samples round to zero singly."""
@@ -23,25 +22,36 @@ class Pixels(NamedTuple):
 
 def read_pixels(sources: Sequence[Source], window: Window, dtype: Any = np.complex64) -> Pixels:
     """Read one band of each source. Missing are NaN, the nodata value and long runs of zeros."""
-    parts = []
-    for container, members in groupby(sources, lambda source: replace(source, band=1)):
-        dataset, bands = open_raster(container), [member.band for member in members]
-        samples = read_raw(dataset, window, bands, dtype)
-        valid = np.isfinite(samples)
-        for plane, good, number in zip(samples, valid, bands):
-            nodata = dataset.GetRasterBand(number).GetNoDataValue()
-            if nodata and np.isfinite(nodata):
-                with np.errstate(over="ignore"):
-                    good &= plane.real != np.float32(nodata)
-            zero = plane == 0
-            if _may_hold_gap(zero):
-                good &= ~_gaps(dataset, number, window, dtype)
-            if not good.all():
-                plane[~good] = 0
-        parts.append(Pixels(samples, valid))
-    if len(parts) == 1:
-        return parts[0]
-    return Pixels(*(np.concatenate(arrays) for arrays in zip(*parts)))
+    members: dict[Source, list[int]] = {}  # a file's bands are decoded together, in any order
+    for index, source in enumerate(sources):
+        members.setdefault(replace(source, band=1), []).append(index)
+    shape = len(sources), *(int(part.stop - part.start) for part in window)
+    samples, valid = np.empty(shape, dtype), np.empty(shape, bool)
+    for container, indices in members.items():
+        dataset, bands = open_raster(container), [sources[index].band for index in indices]
+        step = indices[1] - indices[0] if len(indices) > 1 else 1
+        if indices == list(range(indices[0], indices[-1] + 1, step)):
+            read_into(samples[indices[0] : indices[-1] + 1 : step], dataset, window, bands)
+        else:
+            samples[indices] = read_raw(dataset, window, bands, dtype)
+        for index, band in zip(indices, bands):
+            _mark_missing(samples[index], valid[index], dataset, band, window)
+    return Pixels(samples, valid)
+
+
+def _mark_missing(
+    plane: np.ndarray, good: np.ndarray, dataset: Any, band: int, window: Window
+) -> None:
+    """Fill `good`, and put 0 in `plane` where it is False."""
+    np.isfinite(plane, out=good)
+    nodata = dataset.GetRasterBand(band).GetNoDataValue()
+    if nodata and np.isfinite(nodata):
+        with np.errstate(over="ignore"):
+            good &= plane.real != np.float32(nodata)
+    if _may_hold_gap(plane == 0):
+        good &= ~_gaps(dataset, band, window, plane.dtype)
+    if not good.all():
+        plane[~good] = 0
 
 
 def _may_hold_gap(zero: np.ndarray) -> bool:

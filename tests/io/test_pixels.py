@@ -32,6 +32,18 @@ def test_nan_and_the_nodata_value_become_invalid_zeros(tmp_path):
     assert samples.sum() == 62
 
 
+@pytest.mark.parametrize("order", [range(6), [0, 3, 1, 4, 2, 5], [2, 0, 5, 1, 3, 3]], ids=str)
+def test_bands_come_in_the_order_asked_for(tmp_path, order):
+    images = np.arange(1, 6 * 20 + 1).reshape(6, 4, 5) * np.complex64(1 + 2j)
+    images[3, 2, 2] = np.nan
+    paths = [write_tiff(tmp_path / f"{n}.tif", images[3 * n : 3 * n + 3]) for n in range(2)]
+    sources = [Source(paths[index // 3], index % 3 + 1) for index in order]
+    samples, valid = read_pixels(sources, (slice(1, 4), slice(2, 5)))
+    expected = images[list(order), 1:4, 2:5]
+    assert np.array_equal(samples, np.nan_to_num(expected))
+    assert np.array_equal(valid, np.isfinite(expected))
+
+
 def test_a_truncated_file_is_named(tmp_path):
     path = write_tiff(tmp_path / "cut.tif", np.ones((200, 200), np.complex64))
     path.write_bytes(path.read_bytes()[:100_000])

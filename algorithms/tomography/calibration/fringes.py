@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dctn, idctn
-from skimage.restoration import unwrap_phase
 
 from .smoothing import Scales, best_scales, blur, busiest_rows
 
@@ -72,6 +71,8 @@ def _integrated_slopes(pairs: np.ndarray) -> np.ndarray:
 
 
 def _unwrap(phase: np.ndarray) -> np.ndarray:
+    from skimage.restoration import unwrap_phase  # half a second that most runs need not spend
+
     # scikit-image takes the cells on the border in a random order, so none may be real ones.
     unwrapped = unwrap_phase(np.pad(phase, 1, mode="edge"))[1:-1, 1:-1]
     return unwrapped - 2 * np.pi * np.round(unwrapped.mean() / (2 * np.pi))

@@ -51,10 +51,8 @@ class Passes:
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Samples (polarisation, pass, row, column), and where all of them are valid."""
-        # In the stack's own order, so that a pass's file is decoded only once.
-        order = np.sort(self.indices, axis=None)
-        samples, valid = self.stack.select(order).read(window)
-        return samples[np.searchsorted(order, self.indices)], valid.all(axis=0)
+        samples, valid = self.stack.select(self.indices.ravel()).read(window)
+        return samples.reshape(*self.indices.shape, *valid.shape[1:]), valid.all(axis=0)
 
     def kz_at(self, rows: Any, columns: Any) -> np.ndarray:
         return self.stack.select(self.indices[0]).kz_at(rows, columns)
