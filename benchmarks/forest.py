@@ -88,7 +88,7 @@ def _operations(tracks: int) -> float:
 
 
 def _frame(bench: Bench) -> None:
-    """Also a tenth of it, and all of it on one thread, to show how time follows pixels and threads."""
+    """Also a tenth of it, and all on one thread, to show how time follows pixels and threads."""
     sensor = replace(BIOMASS, polarisations=("HH", "HV", "VH", "VV"))
     rows, columns = (2_000, 128) if bench.quick else FRAME
     strip = simulate_forest((_STRIP_ROWS, columns), sensor, Stand(relief=0, clearings=0))
