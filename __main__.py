@@ -1,5 +1,6 @@
 """The worker process: ``python -m sarstrata JOB.json``, or this file run as a script."""
 
+import gc
 import importlib
 import importlib.util
 import os
@@ -21,10 +22,14 @@ def main() -> int:
     # Blocks already fill every core, so threads inside BLAS would only compete with them.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # The libraries load many lasting objects, which full collections would scan in vain.
+    gc.set_threshold(700, 10, 1000)
     _register_package()
     worker = importlib.import_module("sarstrata.algorithms.engine.worker")
     workflows = importlib.import_module("sarstrata.algorithms.workflows.execute")
-    return worker.serve(sys.argv[1:], workflows.execute)
+    code = worker.serve(sys.argv[1:], workflows.execute)
+    gc.freeze()  # and so would the collections at exit
+    return code
 
 
 if __name__ == "__main__":
