@@ -211,4 +211,5 @@ def _fields(kind: Any, described: dict[str, Any]) -> dict[str, Any]:
 def _filename_xml(gdal_name: str, file: str) -> str:
     relative = int(bool(file) and not Path(file).is_absolute())
     text = escape(gdal_name, quote=False)
-    return f'<SourceFilename relativeToVRT="{relative}" shared="0">{text}</SourceFilename>'
+    # Not shared="0": GDAL would then reuse any idle handle of that name, even to a replaced file.
+    return f'<SourceFilename relativeToVRT="{relative}">{text}</SourceFilename>'
