@@ -51,7 +51,8 @@ def estimate_pair(
     missing = ~valid[centres.rows, centres.columns]
     matrices[missing], pixels[missing] = np.nan, np.nan
     return PairEstimate(
-        matrices[:, 1, 0].reshape(centres.shape),
+        # Copied, because NumPy rounds abs() of a strided view by where it lies in memory.
+        matrices[:, 1, 0].copy().reshape(centres.shape),
         matrices[:, [0, 1], [0, 1]].real.T.reshape(2, *centres.shape),
         pixels.reshape(centres.shape),
     )
