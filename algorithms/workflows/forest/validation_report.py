@@ -132,7 +132,7 @@ def _agreement_figure(pairs: Pairs, quantity: str, unit: str) -> Any:
     errors = estimate - reference
     reach = max(np.quantile(np.abs(errors), 0.999), 0.5)
     bins = int(np.clip(2 * np.sqrt(len(errors)), 7, 61)) | 1
-    histogram.hist(errors.clip(-reach, reach), bins, (-reach, reach), color=_COLOUR)
+    histogram.hist(errors.clip(-reach, reach), bins, range=(-reach, reach), color=_COLOUR)
     histogram.axvline(0, color="0.3", linewidth=1)
     histogram.set(xlabel=f"Estimate less reference ({unit})", ylabel="Count")
     return figure
