@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse, spatial
 
+from ..core.jit import kernel
+
 
 def nearest_arcs(positions: np.ndarray, count: int, longest: float) -> np.ndarray:
     """(arc, 2) indices that join each point to its `count` nearest."""
@@ -55,12 +57,13 @@ def in_triangle(arcs: np.ndarray, count: int) -> np.ndarray:
     return np.asarray(links[arcs[:, 0]].multiply(links[arcs[:, 1]]).sum(axis=1)).ravel() > 0
 
 
+@kernel
 def second_best(arcs: np.ndarray, quality: np.ndarray, count: int) -> np.ndarray:
     """For each point, the quality of its second-best arc; 0 if it has no two."""
-    ends, values = arcs.ravel(), np.repeat(quality, 2)
-    order = np.lexsort((-values, ends))
-    ends, values = ends[order], values[order]
-    second = np.arange(len(ends)) - np.searchsorted(ends, ends) == 1
-    result = np.zeros(count, np.float32)
-    result[ends[second]] = values[second]
-    return result
+    best, second = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    for arc in range(len(arcs)):
+        for end in range(2):
+            point = arcs[arc, end]
+            second[point] = max(second[point], min(best[point], quality[arc]))
+            best[point] = max(best[point], quality[arc])
+    return second

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.motion import WAVELENGTH, noise, rms, schedule
 
-from sarstrata.algorithms.deformation.arcs import in_triangle, redundant_arcs
+from sarstrata.algorithms.deformation.arcs import in_triangle, redundant_arcs, second_best
 from sarstrata.algorithms.deformation.candidates import Candidates
 from sarstrata.algorithms.deformation.epochs import Epochs, wrap
 from sarstrata.algorithms.deformation.integration import integrate
@@ -35,6 +35,15 @@ def network_of(phase, pixels=PIXELS):
         pixels, wrap(phase).astype(np.float32), np.zeros(count), np.zeros(count, bool)
     )
     return build_network(found, SETTINGS)
+
+
+def test_second_best_arc_matches_sorting():
+    random = np.random.RandomState(3)
+    arcs = np.array([random.choice(60, 2, replace=False) for _ in range(90)])
+    quality = random.randint(1, 9, len(arcs)).astype(np.float32) / 8  # with ties
+    expected = [sorted([0, 0, *quality[(arcs == point).any(axis=1)]])[-2] for point in range(60)]
+    assert 0 in expected
+    np.testing.assert_array_equal(second_best(arcs, quality, 60), expected)
 
 
 def test_wrongly_unwrapped_arcs_are_removed():
