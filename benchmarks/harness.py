@@ -7,8 +7,9 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
@@ -106,3 +107,14 @@ class Bench:
         print(
             f"| {work} | {tool} | {measured.seconds:.2f} | {rate} | {peak} | {note} |", flush=True
         )
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep the commands started inside on one core. Linux only."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..algorithms.io.stack import Image, Stack
 from ..algorithms.io.stack_file import write_stack
 from ..algorithms.paths import Source
 from ..algorithms.simulation import Acquisitions, Cover, Deformation, simulate_time_series
-from .harness import Bench, Measured
+from .harness import Bench, Measured, one_core
 
 _STRIP_SAMPLES = 5_000_000
 _INTEGER_SCALE = 1000
@@ -44,9 +44,12 @@ def measure(bench: Bench) -> None:
     small = _timed(bench, tenth, 50)
     _timed(bench, tenth, 200, (small, "50 dates"))
     large = _timed(bench, side, 50, (small, "a tenth of the pixels"))
-    alone = _run(bench, Settings(threads=1))
-    note = f"{alone.seconds / large.seconds:.2f} × the time of {bench.threads} threads"
-    bench.record("the same on one thread", "SAR Strata", alone, side**2, note)
+    # One thread of blocks still leaves the writing of points to another core, if there is one.
+    for name, cores in (("one thread", nullcontext()), ("one thread and one core", one_core())):
+        with cores:
+            alone = _run(bench, Settings(threads=1))
+        note = f"{alone.seconds / large.seconds:.2f} × the time of {bench.threads} threads"
+        bench.record(f"the same on {name}", "SAR Strata", alone, side**2, note)
     for seed, name in enumerate(list(_VARIED)[: 1 if bench.quick else None]):
         measured, note = _map(bench, 256, *_VARIED[name], seed)
         bench.record(f"velocitymap accuracy: {name}", "SAR Strata", measured, note=note)
