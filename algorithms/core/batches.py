@@ -41,6 +41,9 @@ def pack(values: np.ndarray) -> np.ndarray:
         values = np.stack([values.real, values.imag], axis=-1)
     pixels, *shape = values.shape
     packed = zeros(count(pixels), *shape)
+    if not shape:
+        packed.ravel()[:pixels] = values
+        return packed
     by_pixel = np.moveaxis(packed, -1, 1)
     whole, rest = divmod(pixels, LANES)
     by_pixel[:whole] = values[: whole * LANES].reshape(whole, LANES, *shape)

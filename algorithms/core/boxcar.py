@@ -25,11 +25,24 @@ def split_planes(samples: np.ndarray, usable: np.ndarray, window: tuple[int, int
     # Rows start on whole vectors. Odd sizes keep the planes from competing for the same cache sets.
     shape = channels + 1, 2, (rows + 2 * top) | 1
     planes = batches.zeros(*shape, (batches.count(columns + 2 * left) + 1) | 1).reshape(*shape, -1)
-    inner = planes[:, :, top : top + rows, left : left + columns]
-    np.copyto(inner[:-1, 0], samples.real, where=usable)
-    np.copyto(inner[:-1, 1], samples.imag, where=usable)
-    inner[-1, 0] = usable
+    _split(np.ascontiguousarray(samples, np.complex64), usable, top, left, planes)
     return planes
+
+
+@kernel(exact=True)
+def _split(
+    samples: np.ndarray, usable: np.ndarray, top: int, left: int, planes: np.ndarray
+) -> None:
+    for y in range(len(usable)):
+        kept = usable[y]
+        for x in range(len(kept)):
+            planes[-1, 0, top + y, left + x] = kept[x]
+        for channel in range(len(samples)):
+            line, parts = samples[channel, y], planes[channel]
+            real, imaginary = parts[0, top + y][left:], parts[1, top + y][left:]
+            for x in range(len(kept)):
+                real[x] = line[x].real if kept[x] else np.float32(0)
+                imaginary[x] = line[x].imag if kept[x] else np.float32(0)
 
 
 def boxcar_covariance(
@@ -39,7 +52,8 @@ def boxcar_covariance(
     channels, count = len(planes) - 1, batches.count(centres.size)
     matrices, looks = batches.empty(count, channels, channels, 2), batches.zeros(count)
     matrices[-1:] = 0
-    sums = batches.zeros(2, batches.count(_SPAN + window[1]) + 3).reshape(2, -1)
+    pairs, vectors = channels * (channels + 1) // 2, (batches.count(_SPAN + window[1]) + 3) | 1
+    sums = batches.zeros(pairs + 1, 2, vectors).reshape(pairs + 1, 2, -1)
     _estimate(planes, window, centres.rows, centres.columns, sums, matrices, looks)
     return matrices, looks
 
@@ -54,19 +68,16 @@ def _estimate(
     matrices: np.ndarray,
     looks: np.ndarray,
 ) -> None:
-    n = len(planes) - 1
     start = finished = 0
     while start < len(rows):
         stop = _end_of_run(rows, columns, start, window[1])
         left = columns[start] // LANES * LANES
         box = (np.int64(rows[start]), left, columns[stop - 1] - left + 1)
-        _sum_products(planes, (n, n), window, box, sums)  # type: ignore[arg-type]
+        _sum_down(planes, window, box, sums)  # type: ignore[arg-type]
+        _sum_across(window[1], box[2], sums)
         for p in range(start, stop):
-            looks[p // LANES, p % LANES] = sums[0, columns[p] - left]
-        for i in range(n):
-            for j in range(i + 1):
-                _sum_products(planes, (i, j), window, box, sums)  # type: ignore[arg-type]
-                _pick_centres(sums, columns, (start, stop, left), matrices, i, j)
+            looks[p // LANES, p % LANES] = sums[-1, 0, columns[p] - left]
+        _pick_centres(sums, columns, (start, stop, left), matrices)
         start = stop
         while (finished + 1) * LANES <= stop or (stop == len(rows) and finished < len(looks)):
             average_batch(matrices[finished], looks[finished])
@@ -97,52 +108,60 @@ def _end_of_run(rows: np.ndarray, columns: np.ndarray, start: int, width: int) -
     return stop
 
 
-@kernel(inline=True, exact=True)
-def _sum_products(
-    planes: np.ndarray,
-    pair: tuple[int, int],
-    window: tuple[int, int],
-    box: tuple[int, int, int],
-    sums: np.ndarray,
+@kernel(exact=True)
+def _sum_down(
+    planes: np.ndarray, window: tuple[int, int], box: tuple[int, int, int], sums: np.ndarray
 ) -> None:
-    """Window sums of `s_i·conj(s_j)` for the centres of `box`: its row, first column and length."""
-    i, j = pair
+    """Column sums of `s_i·conj(s_j)` for j ≤ i, then of the looks, into (pair, 2, column).
+
+    `box` is the centres' row, first column and length. One vector of columns stays in the
+    first-level cache for all the pairs.
+    """
+    n = len(planes) - 1
     top, left, length = box
     for x in range(0, length + window[1] - 1, LANES):
-        ac = bd = bc = ad = splat(0.0)
-        for y in range(top, top + window[0]):
-            a, b = load(planes, (i, 0, y, left + x)), load(planes, (i, 1, y, left + x))
-            c, d = load(planes, (j, 0, y, left + x)), load(planes, (j, 1, y, left + x))
-            ac, bd = multiply_add(a, c, ac), multiply_add(b, d, bd)
-            bc, ad = multiply_add(b, c, bc), multiply_add(a, d, ad)
-        store(sums, (0, x), ac + bd)
-        store(sums, (1, x), bc - ad)
-    for x in range(0, length, LANES):
-        real, imaginary = splat(0.0), splat(0.0)
-        for k in range(x, x + window[1]):
-            real += load(sums, (0, k))
-            imaginary += load(sums, (1, k))
-        store(sums, (0, x), real)
-        store(sums, (1, x), imaginary)
+        pair, at = 0, left + x
+        for i in range(n + 1):
+            for j in range(0 if i < n else n, i + 1):
+                ac = bd = bc = ad = splat(0.0)
+                for y in range(top, top + window[0]):
+                    a, b = load(planes, (i, 0, y, at)), load(planes, (i, 1, y, at))
+                    c, d = load(planes, (j, 0, y, at)), load(planes, (j, 1, y, at))
+                    ac, bd = multiply_add(a, c, ac), multiply_add(b, d, bd)
+                    bc, ad = multiply_add(b, c, bc), multiply_add(a, d, ad)
+                store(sums, (pair, 0, x), ac + bd)
+                store(sums, (pair, 1, x), bc - ad)
+                pair += 1
 
 
-@kernel(inline=True)
+@kernel(exact=True)
+def _sum_across(width: int, length: int, sums: np.ndarray) -> None:
+    for pair in range(len(sums)):
+        for x in range(0, length, LANES):
+            real, imaginary = splat(0.0), splat(0.0)
+            for k in range(x, x + width):
+                real += load(sums, (pair, 0, k))
+                imaginary += load(sums, (pair, 1, k))
+            store(sums, (pair, 0, x), real)
+            store(sums, (pair, 1, x), imaginary)
+
+
+@kernel(exact=True)
 def _pick_centres(
-    sums: np.ndarray,
-    columns: np.ndarray,
-    run: tuple[int, int, int],
-    matrices: np.ndarray,
-    i: int,
-    j: int,
+    sums: np.ndarray, columns: np.ndarray, run: tuple[int, int, int], matrices: np.ndarray
 ) -> None:
     p, stop, left = run
     while p < stop:
-        x = columns[p] - left
+        x, pair = columns[p] - left, 0
         batch, lane = p // LANES, p % LANES
-        if lane == 0 and p + LANES <= stop and columns[p + LANES - 1] - columns[p] == LANES - 1:
-            store(matrices, (batch, i, j), make_complex(load(sums, (0, x)), load(sums, (1, x))))
-            p += LANES
-        else:
-            matrices[batch, i, j, 0, lane] = sums[0, x]
-            matrices[batch, i, j, 1, lane] = sums[1, x]
-            p += 1
+        whole = lane == 0 and p + LANES <= stop and columns[p + LANES - 1] - columns[p] == LANES - 1
+        for i in range(matrices.shape[1]):
+            for j in range(i + 1):
+                if whole:
+                    value = make_complex(load(sums, (pair, 0, x)), load(sums, (pair, 1, x)))
+                    store(matrices, (batch, i, j), value)
+                else:
+                    matrices[batch, i, j, 0, lane] = sums[pair, 0, x]
+                    matrices[batch, i, j, 1, lane] = sums[pair, 1, x]
+                pair += 1
+        p += LANES if whole else 1

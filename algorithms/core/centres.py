@@ -45,7 +45,7 @@ class Centres(NamedTuple):
     def check_inside(self, shape: tuple[int, ...]) -> None:
         """Kernels do not check their indices, so refuse centres off a block of this shape."""
         for indices, size in zip((self.rows, self.columns), shape):
-            if indices.size and not 0 <= indices.min() <= indices.max() < size:
+            if indices.size and indices.view(np.uint32).max() >= size:  # negative ones too
                 raise ValueError(f"centres lie outside a block of shape {shape}")
 
 

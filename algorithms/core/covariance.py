@@ -74,10 +74,11 @@ def complete_pixels(samples: np.ndarray, valid: np.ndarray | None) -> np.ndarray
     """Where (row, column) every channel is valid and finite."""
     if samples.ndim != 3:
         raise ValueError(f"samples must be (channel, row, column), not {samples.shape}")
-    present = np.isfinite(samples)
+    with np.errstate(invalid="ignore", over="ignore"):
+        present = np.isfinite(samples.sum(axis=0))
     if valid is not None:
-        present &= valid
-    return np.ascontiguousarray(present.all(axis=0))
+        present &= valid if valid.ndim == 2 else valid.all(axis=0)
+    return np.ascontiguousarray(present)
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import batches
 from .jit import kernel
-from .simd import abs2, conj, load, maximum, minimum, splat, sqrt, store, where
+from .simd import LANES, abs2, conj, load, maximum, minimum, splat, sqrt, store, where
 
 TINY = 1e-24
 # Below this share of its diagonal element, a float32 pivot is rounding error.
@@ -171,3 +171,15 @@ def _solve(factors: np.ndarray, vectors: np.ndarray) -> None:
     for batch in range(len(factors)):
         forward_substitute_batch(factors[batch], factors.shape[1], vectors[batch])
         back_substitute_batch(factors[batch], factors.shape[1], vectors[batch])
+
+
+@kernel(exact=True)
+def mean_diagonal(matrices: np.ndarray) -> np.ndarray:
+    """The mean power, (batch, LANES)."""
+    means = np.empty((len(matrices), LANES), np.float32)
+    for batch in range(len(matrices)):
+        trace = splat(0.0)
+        for i in range(matrices.shape[1]):
+            trace += load(matrices, (batch, i, i)).real
+        store(means, batch, trace / matrices.shape[1])
+    return means

@@ -10,6 +10,7 @@ import numpy as np
 from ..core import batches
 from ..core.centres import Centres
 from ..core.covariance import CovarianceEstimator
+from ..core.hermitian import mean_diagonal
 from ..core.neighbours import NeighbourSelector, NeighbourTest
 from .estimators import Estimator
 from .kronecker import separate
@@ -59,7 +60,7 @@ class Focusing:
         count, tracks = samples.shape[:2]
         kz = kz.reshape(tracks, -1)
         known = np.isfinite(kz).all(axis=0)
-        kz = np.where(known, kz, 0)
+        kz = kz if known.all() else np.where(known, kz, 0)
         channels = samples.reshape(-1, *valid.shape)
         groups = channels[None] if self.joint else samples
         sources = [CovarianceEstimator(group, self.window, valid) for group in groups]
@@ -72,15 +73,16 @@ class Focusing:
         for part, chunk in cells.chunks(size):
             chosen = selector.at(chunk) if selector else None
             matrices, pixels[part] = _mean_covariance(sources, chunk, chosen)
-            trace = np.einsum("biil->bl", matrices[:, :, :, 0])
-            intensity[part] = trace.ravel()[: chunk.size] / matrices.shape[1]
+            intensity[part] = mean_diagonal(matrices).ravel()[: chunk.size]
             sweep = plan_sweep(kz[:, part], heights)
             matrices = self._chosen_part(matrices, count)
             looks = pixels[part] * (self.looks_per_pixel * count * tracks / matrices.shape[1])
             self.estimator.estimate(matrices, looks, sweep, power[part])
         # A lone missing pixel leaves no hole, yet the edge of the footprint stays where it is.
         surrounded = pixels > self.window[0] * self.window[1] / 2
-        power[~(known & (intensity > 0) & (valid[cells.rows, cells.columns] | surrounded))] = np.nan
+        edge = np.flatnonzero(~surrounded)
+        power[edge[~valid[cells.rows[edge], cells.columns[edge]]]] = np.nan
+        power[np.flatnonzero(~(known & (intensity > 0)))] = np.nan
         looks = pixels * np.float32(self.looks_per_pixel * count)
         shape = cells.shape
         return Profiles(power.reshape(*shape, -1), looks.reshape(shape), intensity.reshape(shape))

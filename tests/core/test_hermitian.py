@@ -97,3 +97,10 @@ def test_a_result_does_not_depend_on_the_rest_of_its_batch(function):
         for alone, shared in zip(function(pack(matrix[None])), together):
             assert np.isfinite(alone).all()
             np.testing.assert_array_equal(unpack_real(alone, 1)[0], shared[index])
+
+
+@sizes
+def test_the_mean_of_the_diagonal(size):
+    matrices = sample_matrices(PIXELS, size, 9)
+    found = unpack_real(hermitian.mean_diagonal(pack(matrices)), PIXELS)
+    assert_close(found, np.einsum("pii->p", matrices).real / size)
