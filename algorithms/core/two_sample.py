@@ -25,34 +25,42 @@ class AmplitudeHistories(NamedTuple):
 
 def summarise(amplitudes: np.ndarray, valid: np.ndarray | None, ranked: bool) -> AmplitudeHistories:
     images = len(amplitudes)
-    present = np.isfinite(amplitudes)
-    if valid is not None:
-        present &= valid
-    values = np.where(present, amplitudes, _ABSENT).astype(np.float32, copy=False)
-    dated = np.ascontiguousarray(values.reshape(images, -1).T)
+    valid = np.broadcast_to(True if valid is None else valid, amplitudes.shape)
+    dated, counts, powers = _by_pixel(
+        np.require(amplitudes, np.float32, ["C", "W"]), np.require(valid, bool, ["C", "W"])
+    )
     ascending = np.full((len(dated) if ranked else 0, images + LANES), _ABSENT)
     if ranked:
         ascending[:, :images] = dated
         ascending[:, :images].sort(axis=1)
-    counts = np.ascontiguousarray(present.sum(axis=0, dtype=np.int32))
     patterns = np.zeros(len(dated), np.int32)
     partial = np.flatnonzero((counts > 0) & (counts < images))
     if partial.size:
         bits = np.packbits(dated[partial] < _ABSENT, axis=1)
         keys = bits.view(f"V{bits.shape[1]}").ravel()
         patterns[partial] = 1 + np.unique(keys, return_inverse=True)[1]
-    return AmplitudeHistories(dated, ascending, counts, patterns, _sum_intensities(dated))
+    return AmplitudeHistories(dated, ascending, counts, patterns, powers)
 
 
 @kernel(exact=True)
-def _sum_intensities(dated: np.ndarray) -> np.ndarray:
-    powers = np.zeros(len(dated))
-    for pixel in range(len(dated)):
-        total = 0.0
-        for amplitude in dated[pixel]:
-            total += np.float64(amplitude) ** 2 if amplitude < _ABSENT else 0.0  # type: ignore[assignment]
-        powers[pixel] = total
-    return powers
+def _by_pixel(
+    amplitudes: np.ndarray, valid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `dated`, `counts` and `powers` of `AmplitudeHistories`."""
+    images, rows, columns = amplitudes.shape
+    dated, line = np.empty((rows, columns, images), np.float32), np.empty(columns, np.float32)
+    counts, powers = np.zeros((rows, columns), np.int32), np.zeros((rows, columns))
+    for row in range(rows):
+        for image in range(images):
+            for x in range(columns):
+                value = amplitudes[image, row, x]
+                present = valid[image, row, x] & (abs(value) < _ABSENT)
+                line[x] = value if present else _ABSENT
+                counts[row, x] += present
+                powers[row, x] += np.float64(value) ** 2 if present else 0.0
+            for x in range(columns):
+                dated[row, x, image] = line[x]
+    return dated.reshape(rows * columns, images), counts, powers.ravel()
 
 
 @kernel(exact=True)
