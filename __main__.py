@@ -3,14 +3,18 @@
 It also runs as a script, which is how QGIS starts it.
 """
 
+import ctypes
 import gc
 import importlib
 import importlib.util
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 _COMMANDS = "list", "help", "run", "compile", "-h", "--help"
+# Options of glibc's mallopt: M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX.
+_ONE_LASTING_HEAP = {-1: 2**30, -4: 0, -8: 1}
 
 
 def _register_package() -> None:
@@ -32,12 +36,21 @@ def _is_job(words: list[str]) -> bool:
     return words[0] == "-" or os.path.exists(words[0]) or not words[0].isalpha() or not os.isatty(1)
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system, which must clear them for the next block."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            for option, value in _ONE_LASTING_HEAP.items():
+                ctypes.CDLL(None).mallopt(option, value)
+
+
 def main() -> int:
     # Blocks already fill every core, so threads inside BLAS would only compete with them.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     # The libraries load many lasting objects, which full collections would scan in vain.
     gc.set_threshold(700, 10, 1000)
+    _keep_freed_memory()
     _register_package()
     words = sys.argv[1:]
     if _is_job(words):
