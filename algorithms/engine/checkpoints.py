@@ -20,6 +20,8 @@ Arrays = dict[str, np.ndarray]
 
 KEEP_DAYS = 7
 _SPARE_BYTES = 2 << 30  # saving stops before it could fill the disk
+_BULKY_BYTES = 4 << 20
+_LONG_STAGE = 18  # times `after`: three minutes by default
 
 
 def fingerprint(description: str, inputs: Iterable[Path]) -> str:
@@ -31,6 +33,15 @@ def fingerprint(description: str, inputs: Iterable[Path]) -> str:
             identity = status.st_size, status.st_mtime_ns, status.st_ctime_ns
             digest.update(os.fsencode(path) + repr(identity).encode())
     return digest.hexdigest()[:24]
+
+
+def worth_saving(result: Arrays, run_seconds: float, stage_seconds: float, after: float) -> bool:
+    """Not in the first `after` seconds of a run.
+
+    Saving bulky results slows a stage by up to a tenth, which pays only if it is a long one.
+    """
+    bulky = sum(array.nbytes for array in result.values()) > _BULKY_BYTES
+    return run_seconds >= after and (not bulky or stage_seconds >= _LONG_STAGE * after)
 
 
 class Checkpoints:

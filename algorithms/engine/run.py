@@ -15,7 +15,14 @@ from typing import Any, Callable, TypeVar
 from ..disk import DiskFull
 from ..errors import Cancelled, UserError
 from .blocks import Block, Tiling, plan_blocks
-from .checkpoints import Arrays, Checkpoints, clear_expired, fingerprint, stage_checkpoints
+from .checkpoints import (
+    Arrays,
+    Checkpoints,
+    clear_expired,
+    fingerprint,
+    stage_checkpoints,
+    worth_saving,
+)
 from .cluster import Cluster
 from .executors import Executor, Threads, in_order
 from .feedback import Feedback
@@ -190,14 +197,17 @@ class Run:
         saved = [checkpoints.has(block) for block in blocks]
         if any(saved):
             self.log(f"Resuming: {sum(saved)} of {len(blocks)} blocks are already done.")
+        after = self.settings.resume_after
         to_do = [block for block, done in zip(blocks, saved) if not done]
+        start, finished = time.monotonic(), 0
         with closing(compute(to_do)) as computed:
             for block, done in zip(blocks, saved):
                 if done:
                     yield block, checkpoints.load(block) or task(block)
                     continue
-                result = next(computed)
-                if time.monotonic() - self._started >= self.settings.resume_after:
+                result, finished, now = next(computed), finished + 1, time.monotonic()
+                stage_seconds = (now - start) * len(to_do) / finished
+                if worth_saving(result, now - self._started, stage_seconds, after):
                     checkpoints.save(block, result)
                 yield block, result
 

@@ -8,6 +8,7 @@ from support.files import listing
 from support.running import Recorder
 
 from sarstrata.algorithms.engine.blocks import Tiling
+from sarstrata.algorithms.engine.checkpoints import worth_saving
 from sarstrata.algorithms.engine.run import Run
 from sarstrata.algorithms.engine.settings import Settings
 from sarstrata.algorithms.engine.staging import discard_staged
@@ -159,3 +160,12 @@ def test_a_second_run_to_one_output_is_refused_and_harms_nothing(tmp_path):
         discard_staged([output])  # as the second run's parent does
     assert listing(tmp_path) == ["out.tif"]
     assert output.read_text() == "first"
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "run_seconds", "stage_seconds", "saved"),
+    [(1, 9, 600, False), (1, 11, 20, True), (40, 11, 60, False), (40, 11, 600, True)],
+)
+def test_bulky_blocks_are_saved_only_in_a_long_stage(megabytes, run_seconds, stage_seconds, saved):
+    result = {"points": np.empty(megabytes << 20, np.uint8)}
+    assert worth_saving(result, run_seconds, stage_seconds, after=10) == saved
