@@ -7,6 +7,7 @@ from support.running import run
 from sarstrata.algorithms.errors import UserError
 from sarstrata.algorithms.io.rasters.datasets import whole
 from sarstrata.algorithms.io.rasters.pixels import read_pixels
+from sarstrata.algorithms.io.rasters.suspects import find_suspects
 from sarstrata.algorithms.io.stack.samples import rotated
 from sarstrata.algorithms.io.stack.stored import open_stack
 from sarstrata.algorithms.paths import Source
@@ -45,6 +46,25 @@ def test_bands_come_in_the_order_asked_for(tmp_path, order):
     expected = images[list(order), 1:4, 2:5]
     assert np.array_equal(samples, np.nan_to_num(expected))
     assert np.array_equal(valid, np.isfinite(expected))
+
+
+@pytest.mark.parametrize("damage", ["", "truncated", "sparse"])
+@pytest.mark.parametrize("layout", ["TILED=NO", "TILED=YES", "ENDIANNESS=BIG", "COMPRESS=LZW"])
+def test_part_of_an_image_behind_a_vrt_is_read_in_any_layout(tmp_path, layout, damage):
+    path, stack, window = tmp_path / "image.tif", tmp_path / "s.vrt", np.s_[200:520, 30:290]
+    image = np.random.RandomState(0).randint(1, 900, (520, 300)) * (1 - 1j)
+    image[256:] *= damage != "sparse"
+    options = [layout, "SPARSE_OK=YES"]
+    file = gdal.GetDriverByName("GTiff").Create(str(path), 300, 520, 1, gdal.GDT_CInt16, options)
+    file.GetRasterBand(1).WriteArray(image[:256] if damage == "sparse" else image)
+    del file
+    gdal.Translate(str(stack), str(path), format="VRT", outputType=gdal.GDT_CFloat32)
+    if damage == "truncated":
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+        with pytest.raises(UserError, match="truncated"):
+            read_pixels([Source(stack)], window)
+    else:
+        np.testing.assert_array_equal(read_pixels([Source(stack)], window)[0][0], image[window])
 
 
 def test_a_truncated_file_is_named(tmp_path):
@@ -101,3 +121,18 @@ def test_the_scale_of_a_complex_band_is_applied(tmp_path):
     assert samples[:, 5, 5] == pytest.approx([3 - 4j, 400 - 300j])
     assert not valid[:, 0].any()
     assert not samples[:, 0].any()
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.complex64])
+def test_suspects_are_every_fill_and_little_else(kind):
+    random = np.random.RandomState(0)
+    plane = (random.normal(0, 1000, (70, 90)) * (1 + (1j if kind is np.complex64 else 0))).astype(
+        kind
+    )
+    plane.flat[[3, 2047, 2048, 6299]] = -999, np.nan, -np.inf, 9999
+    suspects, zeros = find_suspects(plane, (-999, 9999))
+    sizes = np.outer([999, 9999], [1, 2**0.5]).ravel()
+    near = (np.abs(np.abs(plane.ravel())[:, None] / sizes - 1) < 0.002).any(axis=1)
+    assert {3, 2047, 2048, 6299} <= set(suspects) <= {2047, 2048, *np.flatnonzero(near)}
+    plane[40, 40] = 0
+    assert (zeros, find_suspects(plane, (-999,))[1]) == (False, True)

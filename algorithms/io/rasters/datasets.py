@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -79,6 +80,17 @@ def read_into(values: np.ndarray, dataset: Any, window: Window, bands: Sequence[
             f"The pixels of {dataset.GetDescription()} cannot be read ({_first_line(cause)}). "
             "A file is truncated, damaged or has been moved: restore it or copy it again."
         )
+
+
+@contextmanager
+def reading_parts_of_rows() -> Iterator[None]:
+    """For TIFFs that this thread opens meanwhile. GDAL would read and cache each strip whole."""
+    before = gdal.GetThreadLocalConfigOption("GTIFF_DIRECT_IO", None)
+    gdal.SetThreadLocalConfigOption("GTIFF_DIRECT_IO", "YES")
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption("GTIFF_DIRECT_IO", before)
 
 
 def read_raster(

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...paths import Source
-from .datasets import Window, masked_out, open_raster, read_into, read_raw, shape_of
+from .datasets import (
+    Window,
+    masked_out,
+    open_raster,
+    read_into,
+    read_raw,
+    reading_parts_of_rows,
+    shape_of,
+)
+from .suspects import find_suspects
 from .two_parts import Opener, TwoParts, recent_files, two_part_bands
 
 GAP_RUN = 12
@@ -21,8 +30,6 @@ _FILLS = (-999, -9999, -32767, -32768, -99999)
 _BLANKS = (0, 9999, 32767, 65535)  # these can be data too, so only their runs are gaps
 _NEAR_FLOAT_LIMIT = 1e30
 _ROUNDING = 5e-7  # of a float32 sample's magnitude after its phase was turned
-_BIN_BITS = 14
-_LEAST_FILL_PART = 999 / 2**0.5 - 1
 
 
 class Pixels(NamedTuple):
@@ -75,19 +82,19 @@ def _read_together(
     samples: np.ndarray, indices: list[int], dataset: Any, window: Window, bands: list[int]
 ) -> None:
     step = indices[1] - indices[0] if len(indices) > 1 else 1
-    if indices == list(range(indices[0], indices[-1] + 1, step)):
-        read_into(samples[indices[0] : indices[-1] + 1 : step], dataset, window, bands)
-    else:
-        samples[indices] = read_raw(dataset, window, bands, samples.dtype)
+    # Bands that share a file may be interleaved, and then need GDAL's cache.
+    own_files = len(dataset.GetFileList() or ()) >= dataset.RasterCount
+    with reading_parts_of_rows() if own_files else nullcontext():
+        if indices == list(range(indices[0], indices[-1] + 1, step)):
+            read_into(samples[indices[0] : indices[-1] + 1 : step], dataset, window, bands)
+        else:
+            samples[indices] = read_raw(dataset, window, bands, samples.dtype)
 
 
 def _mark_missing(plane: np.ndarray, good: np.ndarray, source: _Band, window: Window) -> None:
     band, real = source.dataset.GetRasterBand(source.number), not np.iscomplexobj(plane)
-    parts = plane.view(plane.real.dtype)
-    # Most planes are seen at a glance to hold neither NaN nor fill.
-    modest = parts.min(initial=0) > -_LEAST_FILL_PART and parts.max(initial=0) < _LEAST_FILL_PART
+    suspects, zeros = _suspects(plane)
     good[...] = True
-    suspects = np.empty(0, np.intp) if modest else _suspects(plane)
     if suspects.size:
         _mark_fill(plane, good, suspects)
     nodata = band.GetNoDataValue()
@@ -97,7 +104,8 @@ def _mark_missing(plane: np.ndarray, good: np.ndarray, source: _Band, window: Wi
     masked = masked_out(band, window)
     if masked is not None:
         good &= ~masked
-    if (nodata is None or not real) and _may_hold_gap(_blank(plane, suspects)):
+    blanks = zeros or _filled_with(plane.reshape(-1)[suspects], _BLANKS).any()
+    if (nodata is None or not real) and blanks and _may_hold_gap(_blank(plane, suspects)):
         good &= ~_gaps(source, window, plane.dtype)
 
 
@@ -114,28 +122,8 @@ def _mark_fill(plane: np.ndarray, good: np.ndarray, at: np.ndarray) -> None:
     good.reshape(-1)[at[fill]] = False
 
 
-def _suspects(plane: np.ndarray) -> np.ndarray:
-    """Flat indices of the few samples whose power is near that of a fill value, or not finite."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        power = np.square(plane.real, dtype=np.float32)
-        if np.iscomplexobj(plane):
-            power += np.square(plane.imag, dtype=np.float32)
-    return np.flatnonzero(_suspect_bins().take(_bin(power)))
-
-
-def _bin(power: np.ndarray) -> np.ndarray:
-    """The leading bits of a float32, which give bins 0.2% wide."""
-    return power.view(np.uint32) >> np.uint32(_BIN_BITS)
-
-
-@cache
-def _suspect_bins() -> np.ndarray:
-    bins = np.zeros(1 << (32 - _BIN_BITS), bool)
-    powers = np.outer(np.square([*_FILLS, *_BLANKS[1:]], dtype=float), [1, 2])
-    for margin in (1 - 1e-5, 1 + 1e-5):
-        bins[_bin((powers * margin).astype(np.float32))] = True
-    bins[_bin(np.array([np.inf], np.float32))[0] :] = True  # and NaN of either sign
-    return bins
+def _suspects(plane: np.ndarray) -> tuple[np.ndarray, bool]:
+    return find_suspects(plane, (*_FILLS, *_BLANKS[1:]))
 
 
 def _filled_with(values: np.ndarray, numbers: Sequence[int]) -> np.ndarray:
@@ -177,7 +165,7 @@ def _gaps(band: _Band, window: Window, dtype: Any) -> np.ndarray:
     )
     plane = np.empty((rows.stop - rows.start, columns.stop - columns.start), dtype)
     band.read_into(plane, (rows, columns))
-    blank = _blank(plane, _suspects(plane))
+    blank = _blank(plane, _suspects(plane)[0])
     gaps = _in_run(blank, shape[0]) | _in_run(blank.T, shape[1]).T
     return gaps[
         window[0].start - rows.start : window[0].stop - rows.start,

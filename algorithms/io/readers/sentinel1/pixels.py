@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,14 @@ from osgeo import gdal
 
 from ....errors import UserError
 from ....paths import Source
-from ...rasters.datasets import Window, is_complex, open_raster, read_raw, shape_of
+from ...rasters.datasets import (
+    Window,
+    is_complex,
+    open_raster,
+    read_raw,
+    reading_parts_of_rows,
+    shape_of,
+)
 from .annotation import Burst
 from .products import open_zip
 
@@ -58,7 +65,7 @@ def read_burst(burst: Burst, window: Window) -> np.ndarray:
     if held is not None:
         rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(held, window))
         narrow = columns.stop - columns.start < _NARROW * burst.swath.burst_shape[1]
-        with _reading_parts_of_rows() if narrow else nullcontext():
+        with reading_parts_of_rows() if narrow else nullcontext():
             values[rows, columns] = _read(open_raster(burst.pixels), burst, held)
     return values
 
@@ -92,14 +99,3 @@ def within(window: Window, bounds: Window) -> Window | None:
 def _read(dataset: Any, burst: Burst, window: Window) -> np.ndarray:
     rows = slice(window[0].start + burst.first_row, window[0].stop + burst.first_row)
     return read_raw(dataset, (rows, window[1]), [1], np.complex64)[0]
-
-
-@contextmanager
-def _reading_parts_of_rows() -> Iterator[None]:
-    """ESA stores a strip for each row, which GDAL would otherwise read whole and cache."""
-    before = gdal.GetThreadLocalConfigOption("GTIFF_DIRECT_IO", None)
-    gdal.SetThreadLocalConfigOption("GTIFF_DIRECT_IO", "YES")
-    try:
-        yield
-    finally:
-        gdal.SetThreadLocalConfigOption("GTIFF_DIRECT_IO", before)
