@@ -14,6 +14,7 @@ from sarstrata.algorithms.engine.blocks import Tiling
 from sarstrata.algorithms.engine.run import Run
 from sarstrata.algorithms.errors import UserError
 from sarstrata.algorithms.io.vectors import points, sqlite_rows
+from sarstrata.algorithms.io.vectors.cells import Texts, to_cells
 from sarstrata.algorithms.io.vectors.layers import Polygons, read_points
 from sarstrata.algorithms.io.vectors.points import Column, PointWriter
 from sarstrata.algorithms.paths import Layer
@@ -95,11 +96,11 @@ def test_gdal_can_index_at_the_end(tmp_path, monkeypatch, ending):
 def test_the_kernel_stores_what_pythons_module_does(tmp_path, monkeypatch):
     assert sqlite_rows.native_calls() or sys.platform != "linux"
     columns = [
-        np.array(["é", None, "", "d'é\"" * 50], object),
+        Texts(["é", None, "", "d'é\"" * 50], np.arange(4)),
         np.array([1.5, np.nan, -2, 1e300]),
         np.frombuffer(b"a\0bc\0\0de", "V2"),
         np.array([0, -7, 2**40, 3]),
-        np.array(["PS", "DS", "PS", ""]),
+        to_cells(Column("e", str), ["PS", "DS", "PS", ""]),
     ]
     stored = []
     for name in ("native", "plain"):

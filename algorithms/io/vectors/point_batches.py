@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import sqlite3
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -13,17 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...disk import DiskFull, tells_of_full_disk
+from .cells import Column, to_cells
 from .packages import add_index
 from .point_table import PointTable
 
-_CELLS_AT_ONCE = 500_000
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: type = float  # or int, str or datetime.date
-    decimals: int = 3
+_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +30,7 @@ class PointEncoder:
 
     @property
     def bytes_per_point(self) -> int:
-        """The size of a batch. Encoding it takes no more memory than that."""
+        """The size of a batch. Encoding it takes up to 32 MB besides."""
         return 10 * len(self.columns) + 120
 
     def encode(
@@ -72,23 +65,6 @@ class PointEncoder:
         with PointTable(path, transit=not self.as_tile) as table:
             for start in range(0, len(positions[0]), step):
                 part = slice(start, start + step)
-                cells = {c.name: _cells(c, values[c.name][part]) for c in self.columns}
+                cells = {c.name: to_cells(c, values[c.name][part]) for c in self.columns}
                 axes = np.array([axis[part] for axis in positions], float)
                 table.insert(before + start + 1, axes, cells)
-
-
-def _cells(column: Column, values: Any) -> np.ndarray:
-    if column.kind is float:
-        numbers = np.round(np.asarray(values, float), column.decimals)
-        numbers[np.isinf(numbers)] = np.nan
-        return numbers
-    if column.kind is dt.date:
-        days = np.asarray(values, "datetime64[D]")
-        return np.where(np.isnat(days), None, days.astype(str))  # type: ignore[call-overload]
-    values = np.asarray(values)
-    if values.dtype.kind not in "fO":
-        return values.astype(column.kind)
-    if column.kind is int:
-        return np.trunc(_cells(Column(column.name), values))
-    missing = np.equal(values, None) if values.dtype.kind == "O" else ~np.isfinite(values)  # type: ignore[call-overload]
-    return np.where(missing, None, values.astype(str))  # type: ignore[call-overload,return-value]

@@ -15,10 +15,13 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
+from .cells import Cells
 from .packages import quoted
 from .sqlite_rows import NO_JOURNAL, insert_rows
 
 _PLACES = "sarstrata_places"  # the id, x and y of the points that are still to be indexed
+_PAGE_BYTES = 16384
+_QUICK_INDEX = "PRAGMA secure_delete = OFF; PRAGMA cache_size = -16000"
 
 
 @cache
@@ -34,6 +37,12 @@ def indexes_as_it_goes() -> bool:
         return ("ENABLE_RTREE",) in database.execute("PRAGMA compile_options").fetchall()
 
 
+def use_large_pages(path: Path) -> None:
+    """For a file that is still empty. Each page is a call to the system when written or read."""
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(f"{NO_JOURNAL}; PRAGMA page_size = {_PAGE_BYTES}; VACUUM")
+
+
 class PointTable:
     """A context manager that fills the one, empty layer of the GeoPackage `path`.
 
@@ -45,7 +54,7 @@ class PointTable:
         self._path, self._transit = path, transit
         self._least, self._greatest = np.full((2, 2), np.nan)
         self._database = sqlite3.connect(path, check_same_thread=False)
-        self._database.executescript(NO_JOURNAL)
+        self._database.executescript(f"{NO_JOURNAL}; {_QUICK_INDEX}")
         ((self._name, self._srs_id),) = self._run(
             "SELECT table_name, srs_id FROM gpkg_geometry_columns"
         )
@@ -68,7 +77,11 @@ class PointTable:
             if error_type is None:
                 self._finish()
 
-    def insert(self, first_id: int, axes: np.ndarray, cells: Mapping[str, np.ndarray]) -> None:
+    def abandon(self) -> None:
+        """Let go of the file, finished or not."""
+        self._database.close()
+
+    def insert(self, first_id: int, axes: np.ndarray, cells: Mapping[str, Cells]) -> None:
         """Add points at `axes`, which is (2 or 3, point), with an array for each field."""
         ids = first_id + np.arange(axes.shape[1])
         names, columns = ["fid", "geom", *cells], [ids, self._blobs(axes), *cells.values()]

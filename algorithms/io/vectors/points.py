@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
+import itertools
+from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,17 @@ from osgeo import gdal, ogr, osr
 from ...errors import UserError
 from ...paths import tile_folder
 from ..geometry.projection import parse_crs
+from .cells import Column
 from .conversion import convert
 from .packages import add_index, layer_name
-from .point_batches import Column, PointEncoder
-from .point_table import PointTable, indexes_as_it_goes
+from .point_batches import PointEncoder
+from .point_table import PointTable, indexes_as_it_goes, use_large_pages
 from .point_tiles import write_union
 
 __all__ = ["Column", "PointEncoder", "PointWriter", "check_field_count"]
 
 _BATCH_BYTES = 32 << 20
+_BACKLOG = 4  # batches that may wait on disk for the writer
 _FIELD_TYPES = {float: ogr.OFTReal, int: ogr.OFTInteger64, str: ogr.OFTString, dt.date: ogr.OFTDate}
 _MOST_FIELDS = {".gpkg": 1990, ".shp": 255}
 
@@ -47,21 +50,23 @@ class PointWriter:
         indexed: bool = True,
     ) -> None:
         check_field_count(path, len(columns))
-        self.metadata: dict[str, str] = {}  # kept by .gpkg and .vrt; may be added to until the end
+        self.metadata: dict[str, str] = {}  # kept by .gpkg and .vrt; may be added to until closing
         self.count = 0  # with `append`, complete only at the end
         self._path = path
         self._ending = path.suffix.lower()
         self._indexed = indexed and self._ending in (".gpkg", ".vrt")
         self._package = path if self._ending == ".gpkg" else path.with_name(path.name + ".gpkg")
         self._create(crs, columns, three_d)
+        use_large_pages(self._package)
         self._index_at_end = self._indexed and not indexes_as_it_goes()
         tiled, empty = self._ending == ".vrt", self._package.read_bytes()
         self.encoder = PointEncoder(empty, tuple(columns), tiled, tiled and self._index_at_end)
         self._tiles: list[Path] = []
-        self._storing: Future[None] | None = None
-        self._open = ExitStack()
-        self._table = self._open.enter_context(PointTable(self._package))
-        self._thread = self._open.enter_context(ThreadPoolExecutor(1, "sarstrata-points"))
+        self._storing: deque[Future[None]] = deque()
+        self._numbers = itertools.count()
+        self._closing: Future[None] | None = None
+        self._table = PointTable(self._package)
+        self._thread = ThreadPoolExecutor(1, "sarstrata-points")
 
     def __enter__(self) -> PointWriter:
         return self
@@ -77,29 +82,32 @@ class PointWriter:
         self.count += len(positions[0])
 
     def append(self, batch: np.ndarray) -> None:
-        """Add what `encoder.encode` gave. Waits only while the batch before is being stored."""
-        self._wait()
-        if len(batch):
-            self._storing = self._thread.submit(self._store, batch)
-
-    def __exit__(self, error_type: Any, *details: Any) -> None:
-        if error_type is not None:
-            self._open.__exit__(error_type, *details)
+        """Add what `encoder.encode` gave. Waits only while the writer is far behind."""
+        if not len(batch):
             return
-        with self._open:
-            self._wait()
-        self._finish()
-
-    def _wait(self) -> None:
-        if self._storing is not None:
-            self._storing.result()
-
-    def _store(self, batch: np.ndarray) -> None:
         if self.encoder.as_tile:
             self._next_tile().write_bytes(batch.data)
             return
-        transit = self._package.with_name(self._package.name + ".batch")
+        transit = self._package.with_name(f"{self._package.name}.batch{next(self._numbers)}")
         transit.write_bytes(batch.data)
+        self._storing.append(self._thread.submit(self._store, transit))
+        while len(self._storing) > _BACKLOG:
+            self._storing.popleft().result()
+
+    def start_closing(self) -> Future[None]:
+        """Finish the file while the caller goes on. Points and metadata must be complete."""
+        self._closing = self._closing or self._thread.submit(self._close)
+        return self._closing
+
+    def __exit__(self, error_type: Any, *details: Any) -> None:
+        try:
+            if error_type is None:
+                self.start_closing().result()
+        finally:
+            self._thread.shutdown(cancel_futures=True)
+            self._table.abandon()
+
+    def _store(self, transit: Path) -> None:
         self._table.copy(transit)
         transit.unlink()
 
@@ -122,7 +130,10 @@ class PointWriter:
             layer.CreateField(ogr.FieldDefn(column.name, _FIELD_TYPES[column.kind]))
         layer.SyncToDisk()
 
-    def _finish(self) -> None:
+    def _close(self) -> None:
+        with self._table:
+            for stored in self._storing:
+                stored.result()
         if self.encoder.as_tile and not self._tiles:
             self._next_tile().write_bytes(self.encoder.empty_package)
         if self.encoder.as_tile:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from ...core.jit import kernel
+from .cells import Cells, Texts
 
 _INT, _ADDRESS, _TEXT = ctypes.c_int, ctypes.c_ssize_t, ctypes.c_char_p
 _ARGUMENTS = {
@@ -50,16 +51,15 @@ def native_calls() -> dict[str, Any] | None:
 
 
 def insert_natively(
-    calls: dict[str, Any], path: Path, setup: str, statement: str, columns: Sequence[np.ndarray]
+    calls: dict[str, Any], path: Path, setup: str, statement: str, columns: Sequence[Cells]
 ) -> None:
     """Run `setup`, then `statement` on each row, and commit. Integers must be exact as doubles."""
-    numeric = [column.dtype.kind in "biuf" for column in columns]
+    numeric = [isinstance(c, np.ndarray) and c.dtype.kind != "V" for c in columns]
     numbers = np.array([c for c, number in zip(columns, numeric) if number], float, ndmin=2)
-    packed = [_packed(column) for column, number in zip(columns, numeric) if not number]
+    others = [column for column, number in zip(columns, numeric) if not number]
+    packed = [_packed(column) for column in others]
     spans = np.array([span for _, span in packed], np.int64).reshape(-1, 2, len(columns[0]))
-    is_blob = np.array(
-        [c.dtype.kind == "V" for c, number in zip(columns, numeric) if not number], bool
-    )
+    is_blob = np.array([not isinstance(column, Texts) for column in others], bool)
     places = 1 + np.argsort(np.logical_not(numeric), kind="stable")
     database, insert = _ADDRESS(), _ADDRESS()
 
@@ -81,19 +81,18 @@ def insert_natively(
         calls["close"](database)
 
 
-def _packed(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _packed(column: Cells) -> tuple[np.ndarray, np.ndarray]:
     """The bytes of a column, and the address and length of each cell. Address 0 binds NULL."""
-    if column.dtype.kind == "V":
+    if not isinstance(column, Texts):
         data = np.ascontiguousarray(column)
         starts, lengths = np.arange(len(data)) * data.itemsize, np.full(len(data), data.itemsize)
         return data, np.array([data.ctypes.data + starts.astype(np.int64), lengths])
-    missing = np.equal(column, None) if column.dtype.kind == "O" else np.zeros(len(column), bool)  # type: ignore[call-overload]
-    texts, which = np.unique(column.astype(str), return_inverse=True)
-    encoded = [text.encode("utf-8", "replace") for text in texts]
+    encoded = [(label or "").encode("utf-8", "replace") for label in column.labels]
     data = np.frombuffer(b"".join(encoded) + b"\0", np.uint8)
     lengths = np.array([len(text) for text in encoded], np.int64)
     starts = data.ctypes.data + np.cumsum(lengths) - lengths
-    return data, np.array([np.where(missing, 0, starts[which]), lengths[which]])
+    starts[[label is None for label in column.labels]] = 0
+    return data, np.array([starts, lengths])[:, column.codes]
 
 
 @kernel(exact=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .cells import Cells
 from .packages import quoted
 from .sqlite_native import insert_natively, native_calls
 
@@ -16,18 +17,16 @@ NO_JOURNAL = "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"  # a failed f
 _EXACT_IN_DOUBLE = 2**53
 
 
-def insert_rows(
-    path: Path, table: str, names: Sequence[str], columns: Sequence[np.ndarray]
-) -> None:
-    """`columns` have one length: numbers (at least one), texts, or blobs as NumPy's void type.
+def insert_rows(path: Path, table: str, names: Sequence[str], columns: Sequence[Cells]) -> None:
+    """`columns` have one length, and at least one holds numbers.
 
-    NaN, and None among texts, become NULL. No other connection may be writing to `path`.
+    No other connection may be writing to `path`.
     """
     if not len(columns[0]):
         return
     listed, marks = ", ".join(map(quoted, names)), ", ".join("?" * len(names))
     statement = f"INSERT INTO {quoted(table)} ({listed}) VALUES ({marks})"  # nosec B608
-    integers = (column for column in columns if column.dtype.kind in "iu")
+    integers = (c for c in columns if isinstance(c, np.ndarray) and c.dtype.kind in "iu")
     calls = native_calls()
     if calls and all(np.abs(column).max() < _EXACT_IN_DOUBLE for column in integers):
         insert_natively(calls, path, NO_JOURNAL, statement, columns)

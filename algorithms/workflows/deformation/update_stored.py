@@ -6,6 +6,7 @@ import datetime
 import json
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from osgeo import ogr
@@ -74,13 +75,13 @@ class StoredMap:
         self._values = np.memmap(run.scratch("points.f4"), np.float32, "w+", shape=shape)
         self.positions = np.empty((self._count, 2))
         imaged = np.zeros(len(self.dates), bool)
-        for positions, values in read_numbers(files, self._table, columns):
+        mapper = partial(run.map, "Reading the finished map", until=0.05)
+        for positions, values in read_numbers(files, self._table, columns, mapper):
             rows = slice(done, done + len(values))
             if rows.stop > self._count:
                 break
             self.positions[rows], self._values[rows], done = positions, values, rows.stop
             imaged |= ~np.isnan(values[:, len(terms) :]).all(axis=0)
-            run.advance(0.05 * done / self._count, "Reading the finished map")
         if done != self._count:
             raise UserError(f"{self.path} is incomplete: it should hold {self._count:,} points.")
         guessed = self._metadata.get("INTERPOLATED_DATES", "")

@@ -58,11 +58,12 @@ def velocity_map(options: VelocityMapOptions, run: Run) -> dict[str, int]:
             outputs.write(block.core, found)
             report.add(found)
         run.advance(run.fraction, "Writing the outputs")
+        outputs.no_more_points()
+        if options.report:
+            report.write(run.output(options.report))
     run.log(report.headline())
     for warning in report.warnings():
         run.warn(warning)
-    if options.report:
-        report.write(run.output(options.report))
     return {"POINT_COUNT": report.point_count, "PART_COUNT": report.part_count}
 
 

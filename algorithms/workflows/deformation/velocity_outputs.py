@@ -130,6 +130,7 @@ class VelocityOutputs:
             self._open.__exit__(*error)
             return
         with self._open:
+            self.no_more_points()
             while self._waiting:
                 self._write_rasters(self._waiting.popleft())
 
@@ -161,6 +162,11 @@ class VelocityOutputs:
             self._write_rasters(self._waiting.popleft())
         while self._held[0][0][0].stop + reach <= self._waiting[0][0].start:
             self._held.popleft()
+
+    def no_more_points(self) -> None:
+        """Their file is finished on its own thread, while the caller goes on."""
+        if self._points:
+            self._points.start_closing()
 
     def _columns(self) -> list[Column]:
         options = self._options
