@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse, spatial
 
 from ..core.jit import kernel
-from .temporal_unwrapping import Trials, chance_coherence
+from .periodogram import Trials, chance_coherence
 
 _HEIGHT_STEP = 0.3  # RMS radians between trial heights, which are not refined
 
@@ -20,7 +20,6 @@ class ArcTest:
 
     def __init__(self, pattern: np.ndarray, largest_height: float) -> None:
         self._heights = Trials(pattern, largest_height, _HEIGHT_STEP)
-        self._waves = np.ascontiguousarray(self._heights.phasors.transpose(0, 2, 1))
         self._count = len(pattern)
 
     def chance_level(self, probability: float) -> float:
@@ -33,7 +32,9 @@ class ArcTest:
 
         Missing dates are 0. They lower the coherence so that its chance level stays the same.
         """
-        coherence, best = _best_heights(first, second, np.ascontiguousarray(arcs), self._waves)
+        coherence, best = _best_heights(
+            first, second, np.ascontiguousarray(arcs), self._heights.phasors
+        )
         return coherence, self._heights.values[best]
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.jit import kernel
 from .epochs import Epochs, least_squares, soft_gain, step_basis
 from .motion import MotionModel
 
@@ -17,6 +18,7 @@ _FLOOR = 0.1  # keeps one date that happens to fit from carrying the whole trend
 _CHANCE_SPREAD = 0.28  # SD of the log variance among screens of equal strength
 _MEDIAN_OF_CHI_SQUARED = 0.455
 _MOTION = 4.0  # times the slow power of the APS, which passes it in about 1 of 300 series
+_NEGLIGIBLE = 1e-7  # a weight in the filter
 STORMY = 5.0  # times the median variance; the logarithm is then six chance SDs high
 
 
@@ -59,17 +61,50 @@ class ApsFilter:
         years, variance = model.epochs.years, model.variance
         apart = np.subtract.outer(years, years) * 365.25 / days
         average = np.exp(-0.5 * apart**2) / variance[:, None]
-        self._model, self._average = model, (average / average.sum(axis=0)).astype(np.float32)
-        self._scale = (variance**-0.5).astype(np.float32)
+        average /= average.sum(axis=0)
+        self._model, self._scale = model, (variance**-0.5).astype(np.float32)
+        reach = np.abs(np.subtract(*np.nonzero(average > _NEGLIGIBLE))).max()
+        dates, padded = np.arange(len(years)), np.pad(average, ((reach, reach), (0, 0)))
+        self._taps = padded[dates + np.arange(2 * reach + 1)[:, None], dates].astype(np.float32)
         line = model.epochs.motion_basis()[:2]
         rest = np.eye(len(years)) - least_squares(line, variance).T @ line
-        self._slow_noise = float(np.mean(variance @ (rest @ self._average) ** 2))
+        self._slow_noise = float(np.mean(variance @ (rest @ average) ** 2))
 
     def __call__(self, phase: np.ndarray) -> np.ndarray:
-        rest = phase - self._model.fitted(phase)
-        slow = rest @ self._average
-        aps = rest - slow
-        # The APS is white in time, so second differences measure its strength at each point.
-        strength = np.mean(np.diff(aps * self._scale, 2) ** 2, axis=1) / 6
+        phase = np.ascontiguousarray(phase, np.float32)
+        aps = self._model.fitted(phase)
+        strength, slow_power = _split_fast(phase, aps, self._taps, self._scale)
         expected = np.maximum(strength, 0.5) * self._slow_noise
-        return phase - aps * (1 - soft_gain(np.mean(slow**2, axis=1), _MOTION * expected))[:, None]
+        aps *= (soft_gain(slow_power, _MOTION * expected) - 1)[:, None]
+        aps += phase
+        return aps
+
+
+@kernel
+def _split_fast(
+    phase: np.ndarray, fitted: np.ndarray, taps: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Replace `fitted` by the fast part of what it leaves; `taps` are (neighbour, date).
+
+    Returns the strength of that part, and the mean power of the slow one.
+    """
+    points, dates = phase.shape
+    padded, slow = np.zeros(dates + len(taps) - 1, np.float32), np.empty(dates, np.float32)
+    rest = padded[len(taps) // 2 :]
+    strength, slow_power = np.empty(points, np.float32), np.empty(points, np.float32)
+    for point in range(points):
+        for date in range(dates):
+            rest[date], slow[date] = phase[point, date] - fitted[point, date], 0
+        for tap in range(len(taps)):
+            for date in range(dates):
+                slow[date] += taps[tap, date] * padded[tap + date]
+        power = bend = np.float32(0)
+        for date in range(dates):
+            power += slow[date] ** 2
+            fitted[point, date] = rest[date] - slow[date]
+            rest[date] = fitted[point, date] * scale[date]
+        # The APS is white in time, so second differences measure its strength at each point.
+        for date in range(dates - 2):
+            bend += (rest[date] - rest[date + 1] + rest[date + 2] - rest[date + 1]) ** 2
+        strength[point], slow_power[point] = bend / (6 * (dates - 2)), power / dates
+    return strength, slow_power

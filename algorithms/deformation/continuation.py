@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .epochs import combine, least_squares, phasors_of, wrap
+from .epochs import combine, least_squares, phasors_of, soft_gain, wrap
 from .screens import Screens
 
 _CHANCE = 0.01  # that noise passes for a PS whose rate and height are known
 _DOUBTFUL = 2 * np.pi / 3  # rad from the prediction; the next cycle is then only twice as far
+_OWN_RATE = 4.0  # variances
 _BORROWED = 0.5  # the reliability of a phase that is only that of the surroundings
 
 
@@ -57,7 +58,11 @@ def measure_known(
     # The stored series tells a PS's rate against its surroundings, so no search is needed.
     shared = known.series.shape[1]
     apart = known.series[ps] - (smooth + local - reference)[ps, :shared]
-    guide = np.outer(combine(apart, _slope(time[:shared])), time)
+    slope = _slope(time[:shared])
+    rate = combine(apart, slope)
+    # A weak PS's rate is mostly noise over so few dates, and would lead the next a cycle astray.
+    noise = np.mean(np.diff(apart) ** 2, axis=1) * float(slope @ slope / 2)
+    guide = np.outer(rate * soft_gain(rate**2, _OWN_RATE * noise), time)
     expected = grid.sample(screens.phase, known.pixels[ps]) + above[ps] + guide
     imaged = samples[ps] != 0
     phasors = phasors_of(np.angle(samples[ps]) - expected) * imaged

@@ -13,7 +13,6 @@ from .motion import PhaseSeries
 from .patch import GLARE_REACH, Patch
 from .persistent import Persistent, find_ps
 from .pooling import pool_ps
-from .relinking import demodulated
 from .screens import Screens
 from .settings import Settings
 
@@ -33,11 +32,11 @@ class Points(NamedTuple):
 def densify(patch: Patch, screens: Screens, settings: Settings) -> Points:
     """The PS and DS in the core of `patch`, which must have the `HALO` around it."""
     grid, ds, shape = screens.grid, screens.ds, patch.usable.shape
-    cells = grid.nodes_at(patch.pixels(np.ones(shape, bool))).reshape(shape)
+    cells = grid.nodes_under(patch.origin, shape)
     reached = patch.usable & (grid.parts.ravel()[cells] > 0)
-    series = demodulated(patch, grid, screens.phase)
+    series = grid.demodulate(patch.samples, patch.origin, screens.phase)
     ratios = log_likelihood_ratios(series, ds.lasting_coherence[cells], ds.short_coherence[cells])
-    sides = edges.choose_sides(patch, ratios, screens, settings)
+    sides = edges.choose_sides(patch, cells, ratios, screens, settings)
     evidence = np.where(patch.glare(settings.response), np.minimum(sides.ratios, 0), sides.ratios)
     near_ds = ds.short_coherence[cells] > 0
     members = vote(evidence, reached & near_ds)

@@ -18,7 +18,7 @@ from ..core.jit import kernel
 from ..core.neighbours import NeighbourSelector
 from ..phase_linking.linking import link_series
 from .epochs import least_squares, phasors_of
-from .fringes import demodulated_windows, find_fringes
+from .fringes import any_slope, demodulated_windows, find_fringes
 from .patch import Patch
 from .settings import Settings
 
@@ -58,15 +58,17 @@ class Nodes(NamedTuple):
         return np.where(self.lasting, self.long_variance, self.chain_variance)
 
 
-def find_nodes(patch: Patch, settings: Settings) -> Nodes:
-    """The DS of the cells whose centres lie in the core of `patch`."""
+def find_nodes(patch: Patch, settings: Settings, cells: np.ndarray | None = None) -> Nodes:
+    """The DS of the cells whose centres lie in the core of `patch`; only of `cells`, if given."""
     plain = _plain(patch, settings)
     centres = _typical_pixels(patch, plain, settings)
+    if cells is not None:
+        centres = centres[cells[tuple(((centres + patch.origin) // settings.cell).T)]]
     shp, series = _shp(patch, centres, plain, settings), patch.series()
     nodes, belongs = _link(series, centres, shp, patch, settings)
     looks = shp.sum(axis=(1, 2)) / settings.pixels_per_look
     slopes = find_fringes(series, centres, shp, nodes.interval_variance, looks)
-    steep = slopes.any(axis=(1, 2))
+    steep = any_slope(slopes).any(axis=1)
     if steep.any():
         mosaic, middles = demodulated_windows(series, centres[steep], shp[steep], slopes[steep])
         again, belongs[steep] = _link(mosaic, middles, shp[steep], None, settings)

@@ -10,12 +10,12 @@ from scipy import ndimage
 from ..core.robust import robust_sd
 from .ds_nodes import BROKEN, Nodes
 from .epochs import mean_phasor, soft_gain
+from .grid import Grid
 from .motion import MotionModel
 from .network import Mapper
 from .pooling import OVERLAP, pool_rates
 from .settings import Settings
 from .spatial_unwrapping import slip_leverage
-from .surface import Grid
 
 _OWN_RATE = 9.0  # variances: beyond three SDs a DS is believed against its surroundings
 OFFERED_CELLS = 2.5  # how far a pixel may look for its DS: beyond any window that an edge spoils

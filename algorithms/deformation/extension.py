@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .atmosphere import ApsFilter
-from .epochs import Epochs, combine, date_patterns, expand, least_squares, soft_gain
+from .epochs import Epochs, combine, date_patterns, expand, least_squares, soft_gain, wrap
 from .motion import GIVEN, Motion, MotionModel
 
 _OWN_RATE = 9.0  # variances: a misfit that grows by three SDs is carried into the new dates
@@ -86,7 +86,7 @@ class Extension:
     def _joining(self, old: Motion, fast: np.ndarray) -> np.ndarray:
         """Bool (point, shared date). The later half serves, since the phase of a DS wanders."""
         count = len(self.shared)
-        both = ~np.isnan(old.displacement[:, self.shared] + fast[:, :count])
+        both = ~np.isnan(old.displacement.take(self.shared, axis=1) + fast[:, :count])
         return both & (np.arange(count) >= count // 2)
 
     def _carried(self, misfit: np.ndarray, joining: np.ndarray) -> np.ndarray:
@@ -98,7 +98,11 @@ class Extension:
         noise = np.sum((misfit - expand(terms, line)) ** 2, axis=1) / (count - 2)
         rate = terms[:, 1] * soft_gain(terms[:, 1] ** 2, _OWN_RATE * noise * (fit[1] @ fit[1]))
         trend = np.outer(rate, years)
-        offset = np.sum((misfit - trend[:, :count]) * joining, axis=1) / joining.sum(axis=1)
+        # Where the two runs chose other cycles for a noisy date, a plain mean would carry that on.
+        rest = misfit - trend[:, :count]
+        usual = np.median(rest[:, count // 2 :], axis=1)
+        rest = wrap(rest - usual[:, None])
+        offset = usual + np.sum(rest * joining, axis=1) / joining.sum(axis=1)
         return (trend[:, count:] + offset[:, None]).astype(np.float32)
 
     def _refitted(self, old: Motion, displacement: np.ndarray, unfiltered: np.ndarray) -> Motion:

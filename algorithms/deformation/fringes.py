@@ -49,6 +49,11 @@ def find_fringes(
     return slopes
 
 
+def any_slope(slopes: np.ndarray) -> np.ndarray:
+    """Bool (centre, date − 1). It compares bits, because NumPy is slow with float16."""
+    return np.ascontiguousarray(slopes).view(np.uint32)[..., 0] & 0x7FFF7FFF != 0
+
+
 def demodulated_windows(
     series: np.ndarray, centres: np.ndarray, shp: np.ndarray, slopes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -43,17 +43,24 @@ def log_likelihood_ratios(series: np.ndarray, lasting: np.ndarray, short: np.nda
             lagged = own[0].real * own[dates - 1].real + own[0].imag * own[dates - 1].imag
             for date in range(dates - 1):
                 lagged += own[date].real * own[date + 1].real + own[date].imag * own[date + 1].imag
-            if power > 0:
-                constant = min(lasting[row, column], 0.9)
-                memory = min(max((short[row, column] - constant) / (1 - constant), 0.0), 0.85)
-                slow = (1 - memory) / (1 + memory) * constant / (1 - constant)
-                whitened = (power * (1 + memory**2) - 2 * memory * lagged) / (1 - memory**2)
-                mean = (total.real**2 + total.imag**2) * (1 - memory) / (1 + memory)
-                whitened = max(whitened - slow * mean / (1 + dates * slow), 1e-6 * power)
-                ratios[row, column] = count * np.log(power / whitened / (1 - memory**2)) - np.log(
-                    1 + dates * slow
-                )
+            sums = total, power, lagged, count
+            ratios[row, column] = ratio_of(sums, dates, lasting[row, column], short[row, column])
     return ratios
+
+
+@kernel(inline=True)
+def ratio_of(sums: tuple, dates: int, lasting: float, short: float) -> float:
+    """One pixel's, from its sum, its power, its lagged product around the ring and its count."""
+    total, power, lagged, count = sums
+    if power <= 0 or short <= 0:
+        return 0.0
+    constant = min(lasting, 0.9)
+    memory = min(max((short - constant) / (1 - constant), 0.0), 0.85)
+    slow = (1 - memory) / (1 + memory) * constant / (1 - constant)
+    whitened = (power * (1 + memory**2) - 2 * memory * lagged) / (1 - memory**2)
+    mean = (total.real**2 + total.imag**2) * (1 - memory) / (1 + memory)
+    whitened = max(whitened - slow * mean / (1 + dates * slow), 1e-6 * power)
+    return count * np.log(power / whitened / (1 - memory**2)) - np.log(1 + dates * slow)
 
 
 def fading_memory(lasting: np.ndarray, short: np.ndarray) -> np.ndarray:

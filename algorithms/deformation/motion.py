@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .epochs import Epochs, combine, date_patterns, expand, least_squares, soft_gain, step_basis
+from .misfit import misfit_sums
 
 _CLEAR_POWER = 6.0  # against that of the APS; a term this strong counts half
 # Variances at which a step counts half at a point. One fitted in vain doubles the rate's error.
@@ -93,7 +94,7 @@ class MotionModel:
         terms = combine(phase, fit)
         power = terms[:, count:] ** 2 / (fit[count:] ** 2 @ self.variance).astype(np.float32)
         # Motion that no term fits, such as a collapse, lends all of them a false strength.
-        level, memory = self._strength(phase - expand(terms, basis))
+        level, memory = self._strength(phase, terms, basis)
         power /= np.maximum(level * ((1 + memory) / (1 - memory)) ** 2 / 2, 1)[:, None]
         if self.epochs.resolves_seasons:
             power[:, 1:] = power[:, 1:].mean(axis=1, keepdims=True)
@@ -108,7 +109,7 @@ class MotionModel:
 
     def rate_variance(self, series: np.ndarray) -> np.ndarray:
         """(point,) (mm/yr)², from what the terms leave. Where that is slow it averages out less."""
-        level, memory = self._strength(self._residual(series))
+        level, memory = self._strength(series, combine(series, self._fit), self._basis)
         sensitivity = float(self._fit[1] ** 2 @ self.variance) * self.epochs.mm_per_radian**2
         # With few dates, two SDs cover 95% only if the SD is that of Student's distribution.
         return level * (1 + memory) / (1 - memory) * (sensitivity * (1 + 2.5 / self._freedom))
@@ -118,14 +119,12 @@ class MotionModel:
         sensitivity = float(np.sum(self._fit[1] ** 2)) * self.epochs.mm_per_radian**2
         return np.mean(np.diff(local, 2) ** 2, axis=1) * (sensitivity / 6)
 
-    def _residual(self, series: np.ndarray) -> np.ndarray:
-        return series - expand(combine(series, self._fit), self._basis)
-
-    def _strength(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its variance against that of the dates, and its correlation between dates."""
-        residual *= (self.variance**-0.5).astype(np.float32)
-        power = np.einsum("pn,pn->p", residual, residual)
-        memory = np.einsum("pn,pn->p", residual[:, 1:], residual[:, :-1]) / (power + 1e-12)
+    def _strength(
+        self, series: np.ndarray, terms: np.ndarray, basis: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of the residual: its variance against that of the dates, and its serial correlation."""
+        power, lagged = misfit_sums(series, terms, basis, self.variance**-0.5)
+        memory = lagged / (power + 1e-12)
         return power / self._freedom, np.clip(memory, 0, _LONGEST_MEMORY)
 
     def steady_part(self, local: np.ndarray) -> np.ndarray:
@@ -225,7 +224,8 @@ class MotionModel:
     def _clear_steps(self, total: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(point, step) radians; how clear each is, 0 to 1; the (mm/yr)² they add to the rate."""
         sizes, line = self._step_sizes(total), np.vstack([self._jumps, self._basis[:2]])
-        level = self._strength(self._residual(total - expand(sizes, self._jumps)))[0][:, None]
+        steady = total - expand(sizes, self._jumps)
+        level = self._strength(steady, combine(steady, self._fit), self._basis)[0][:, None]
         spread = least_squares(line, self.variance)[: len(self.steps)] ** 2 @ self.variance
         noise = level * spread.astype(np.float32)
         gain = 1 - 1 / (1 + (sizes**2 / (self._clarity * noise + 1e-9)) ** 2)

@@ -11,6 +11,7 @@ from scipy import spatial
 from .candidates import Candidates
 from .ds_nodes import Nodes
 from .epochs import wrap
+from .fringes import any_slope
 from .selection import Selected, select_points
 from .settings import Settings
 from .spatial_unwrapping import unwrap_points
@@ -94,7 +95,7 @@ def unwrap_tile(
     variance[is_ds] = nodes.interval_variance[points.node[is_ds]]
     slopes = np.zeros((len(index), intervals, 2), np.float16)
     near = _within(nodes.pixels, window, settings)
-    if nodes.slopes[near].any():  # a PS takes those of the DS in its cell
+    if any_slope(nodes.slopes[near]).any():  # a PS takes those of the DS in its cell
         away, nearest = spatial.cKDTree(nodes.pixels[near] / settings.cell).query(
             points.pixels / settings.cell
         )

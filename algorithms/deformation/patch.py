@@ -29,7 +29,7 @@ class Patch:
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
-        return np.abs(self.samples)
+        return _magnitudes(self.samples)
 
     @cached_property
     def complete(self) -> bool:
@@ -80,7 +80,10 @@ class Patch:
 
     def pixels(self, chosen: np.ndarray) -> np.ndarray:
         """(point, 2) rows and columns in the stack."""
-        return np.argwhere(chosen) + self.origin
+        pixels = np.empty((np.count_nonzero(chosen), 2), np.int64)
+        for axis, (places, first) in enumerate(zip(np.nonzero(chosen), self.origin)):
+            pixels[:, axis] = places + first
+        return pixels
 
     def present(self, chosen: np.ndarray) -> np.ndarray:
         """Bool (point, date)."""
@@ -104,12 +107,21 @@ def is_fading(series: np.ndarray, present: np.ndarray) -> np.ndarray:
     return wanders & (power > dates * (_FADING_DISPERSION * mean) ** 2)
 
 
+@kernel(exact=True)
+def _magnitudes(samples: np.ndarray) -> np.ndarray:
+    """NumPy's `abs` is not vectorised for complex values before 1.25."""
+    flat, result = samples.ravel(), np.empty(samples.size, np.float32)
+    for at in range(len(flat)):
+        result[at] = np.sqrt(np.float64(flat[at].real) ** 2 + np.float64(flat[at].imag) ** 2)
+    return result.reshape(samples.shape)
+
+
 @kernel
 def _dates_last(samples: np.ndarray) -> np.ndarray:
     dates, rows, columns = samples.shape
     series = np.empty((rows, columns, dates), samples.dtype)
     for row in range(rows):
-        for column in range(columns):
-            for date in range(dates):
+        for date in range(dates):
+            for column in range(columns):
                 series[row, column, date] = samples[date, row, column]
     return series

@@ -14,10 +14,11 @@ from scipy import ndimage
 
 from .ds_nodes import LASTING, Nodes, link_again
 from .epochs import phasors_of, wrap
+from .grid import Grid
 from .network import Mapper, Network
 from .patch import Patch
 from .settings import Settings
-from .surface import Grid, Smoother
+from .surface import Smoother
 
 _NEIGHBOURS = 12
 _SHARPENING = 3
@@ -50,21 +51,10 @@ class Demodulation:
         return ndimage.binary_dilation(steep).ravel()[self.grid.nodes_at(pixels)]
 
 
-def demodulated(patch: Patch, grid: Grid, phase: np.ndarray) -> np.ndarray:
-    """The samples as (row, column, date), without the (node, date) `phase`."""
-    series = patch.series()
-    pixels = patch.pixels(np.ones_like(patch.usable)).reshape(*patch.usable.shape, 2)
-    for row, line in zip(series, pixels):  # a line at a time stays in the cache
-        screen = grid.sample(phase, line)
-        turn = np.empty(screen.shape, np.complex64)
-        turn.real, turn.imag = np.cos(screen), -np.sin(screen)
-        row *= turn
-    return series
-
-
 def relink(patch: Patch, pixels: np.ndarray, smooth: Demodulation, settings: Settings) -> Nodes:
     """The DS at `pixels`, whose phase is now unwrapped as `smooth` is."""
-    nodes = link_again(patch, demodulated(patch, smooth.grid, smooth.phase), pixels, settings)
+    series = smooth.grid.demodulate(patch.samples, patch.origin, smooth.phase)
+    nodes = link_again(patch, series, pixels, settings)
     # What is left changes slowly, and one noisy date must not shift all later ones by a cycle.
     course = np.angle(ndimage.correlate1d(phasors_of(nodes.phase), np.ones(3), 1, mode="constant"))
     course = np.cumsum(wrap(np.diff(course, prepend=np.float32(0))), axis=1)

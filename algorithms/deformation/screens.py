@@ -12,11 +12,12 @@ from .atmosphere import ApsFilter, date_variances
 from .ds_nodes import Nodes
 from .ds_surface import DsSurface, PsRates, make_ds_surface
 from .epochs import densest
+from .grid import Grid
 from .motion import BROAD, GIVEN, LOCAL, MotionModel
 from .network import Mapper, Network, centred
 from .settings import Settings
 from .steps import Step, find_steps
-from .surface import Grid, Smoother
+from .surface import Smoother
 
 _NEIGHBOURS = 16
 _HEIGHT_NEIGHBOURS = 32

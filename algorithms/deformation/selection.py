@@ -3,6 +3,7 @@
 Seeds are candidates with two coherent arcs. The network then grows outwards: a candidate is tested
 against the mean of the nearest points already chosen, as in StaMPS (Hooper, Segall and Zebker
 2007). That mean is nearly free of noise, so far weaker points can be told than by an arc.
+The points of a finished map need no such proof, and are only pruned.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ from .settings import Settings
 
 _FALSE_ARCS_PER_CELL = 0.016
 _FALSE_POINT = 1e-4  # in each round of growth
+_LOST_POINT = 0.05  # that noise stays in the place of a proven point, in each round of pruning
+_PRUNING_ROUNDS = 2
 _SEED_AGREEMENT = 0.5  # of increments; the square of the usual arc coherence of 0.7
 _CELLS_IN_REACH = 2  # a seed is tried against as many others as these hold
 _NEIGHBOURS = 16
@@ -41,10 +44,14 @@ def select_points(
 ) -> Selected:
     """Among candidates with wrapped (point, date) `phase`: the DS, and the best PS of each cell."""
     growth = _Growth(pixels, phase, settings)
-    growth.seed(is_ds)
+    if settings.proven:
+        growth.prune()
+    else:
+        growth.seed(is_ds)
     if np.count_nonzero(growth.chosen) < 3:
         return Selected(np.zeros(0, int), phase[:0], np.zeros(0, np.float32))
-    growth.grow(is_ds)
+    if not settings.proven:
+        growth.grow(is_ds)
     index = np.flatnonzero(growth.chosen)
     around, coherence, _, variance, _ = growth.compare(index)
     best = is_ds[index].copy()
@@ -70,7 +77,7 @@ class _Growth:
         self._pattern = settings.epochs.height_phase.astype(np.float32)
         self._by_date = ArcTest(self._pattern, settings.largest_height)
         self._by_increment = ArcTest(np.diff(self._pattern), settings.largest_height)
-        by_chance = self._by_date.chance_level(_FALSE_POINT)
+        by_chance = self._by_date.chance_level(_LOST_POINT if settings.proven else _FALSE_POINT)
         self.least_coherence = max(settings.least_coherence, by_chance)
         # Adjacent pixels of an oversampled image share their noise.
         self._too_near = 1 if max(settings.correlation) > 0.3 else 0
@@ -99,6 +106,17 @@ class _Growth:
         good &= self.chosen[arcs].all(axis=1)
         rise = np.where(agreement > _SMOOTH, rise, np.where(steady, height, rise))[good]
         self._remove_heights(np.arange(len(is_ds)), _local_heights(arcs[good], rise, is_ds))
+
+    def prune(self) -> None:
+        """Start from all the candidates, and drop those that have lost their coherence."""
+        least_agreement = self._agreement_needed(_LOST_POINT)
+        self.chosen[:] = True
+        for _ in range(_PRUNING_ROUNDS):
+            index = np.flatnonzero(self.chosen)
+            if len(index) < 3:
+                return
+            _, coherence, agreement, self._variance[index], _ = self.compare(index)
+            self.chosen[index] = (coherence > self.least_coherence) | (agreement > least_agreement)
 
     def grow(self, is_ds: np.ndarray) -> None:
         least_agreement = self._agreement_needed(_FALSE_POINT / 10)

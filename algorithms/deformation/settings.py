@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -38,6 +39,7 @@ class Settings:
     weed_sidelobes: bool = True
     pool_rates: bool = True
     filter_days: float = 45.0  # 0 leaves the APS in the series
+    proven: bool = False  # the candidates are the points of a finished map
     given_steps: tuple[int, ...] = ()  # the first date after each
 
     @property
@@ -75,6 +77,11 @@ def choose_cell(window: tuple[int, int]) -> tuple[int, int]:
     return max(window[0] // 2 + 1, 2), max(window[1] // 2 + 1, 2)
 
 
+def cell_counts(shape: tuple[int, int], cell: tuple[int, int]) -> tuple[int, int]:
+    """The rows and columns of cells that cover a scene of `shape` pixels."""
+    return -(-shape[0] // cell[0]), -(-shape[1] // cell[1])
+
+
 def most_ps_per_cell(shape: tuple[int, int], cell: tuple[int, int]) -> int:
-    cells = int(np.prod(np.ceil(np.divide(shape, cell))))
+    cells = math.prod(cell_counts(shape, cell))
     return int(min(cell[0] * cell[1], _MOST_CANDIDATES // cells))

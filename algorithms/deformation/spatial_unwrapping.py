@@ -18,6 +18,7 @@ from ..core.jit import kernel
 from ..core.unwrapping import Mesh
 from .arcs import ArcTest, adjacency, in_triangle, increments
 from .epochs import Epochs, least_squares, mean_phasor, nearest_congruent, phasors_of, wrap
+from .fringes import any_slope
 from .settings import Settings
 
 LAGS = 3
@@ -166,7 +167,7 @@ def _follow_fringes(
     expected: np.ndarray, pixels: np.ndarray, arcs: np.ndarray, slopes: np.ndarray
 ) -> None:
     """Where both ends see steep fringes, those predict the arc; where one does, half as steep."""
-    seen = np.any(slopes, axis=2)
+    seen = any_slope(slopes)
     offsets = pixels[arcs[:, 1]] - pixels[arcs[:, 0]]
     for interval in np.flatnonzero(seen.any(axis=0)):
         ends = seen[arcs, interval].sum(axis=1)
@@ -175,7 +176,6 @@ def _follow_fringes(
         expected[interval, steep] = halves + expected[interval, steep] * (1 - ends[steep] / 2)
 
 
-@kernel
 def close_pairs(pair_cycles: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cycles of (point, date), and the share of the pairs over each interval that dissent.
 
@@ -183,16 +183,28 @@ def close_pairs(pair_cycles: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray
     each group. A date takes the median of its three pairs' votes.
     """
     lags, dates, count = pair_cycles.shape
-    cycles = np.zeros((dates, count), np.int32)
+    cycles, votes = np.zeros((dates, count), np.int32), np.empty((lags, count), np.int32)
     dissent, pairs = np.zeros((dates - 1, count), np.float32), np.zeros(dates - 1, np.float32)
-    votes = np.empty((lags, count), np.int32)
     leader, lead = np.zeros((2, groups.max() + 1), np.int32)
+    _vote(pair_cycles, groups, (votes, leader, lead), cycles, dissent, pairs)
+    return cycles.T.astype(np.float32, order="C"), np.ascontiguousarray(dissent.T) / pairs
+
+
+@kernel
+def _vote(
+    pair_cycles: np.ndarray,
+    groups: np.ndarray,
+    room: tuple[np.ndarray, np.ndarray, np.ndarray],
+    cycles: np.ndarray,
+    dissent: np.ndarray,
+    pairs: np.ndarray,
+) -> None:
+    (lags, dates, count), (votes, leader, lead) = pair_cycles.shape, room
     for end in range(1, dates):
-        votes[0] = cycles[end - 1] + pair_cycles[0, end]
-        for lag in range(1, lags):
-            if lag >= end:
-                votes[lag] = votes[0]
-                continue
+        for lag in range(lags):
+            for point in range(count):
+                votes[lag, point] = cycles[end - 1, point] + pair_cycles[0, end, point]
+        for lag in range(1, min(lags, end)):
             # The constant is that of the majority, found in one pass (Boyer and Moore).
             lead[:] = 0
             for point in range(count):
@@ -211,4 +223,3 @@ def close_pairs(pair_cycles: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray
                 pairs[interval] += 1
                 for point in range(count):
                     dissent[interval, point] += votes[lag, point] != cycles[end, point]
-    return cycles.T.astype(np.float32), np.ascontiguousarray(dissent.T) / pairs

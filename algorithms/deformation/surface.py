@@ -2,45 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import spatial
 
 from ..core.jit import kernel
 from .epochs import soft_gain
+from .grid import Grid
 from .network import Mapper, Network
 from .settings import Settings
 
 _RIDGE = 0.02  # flattens a local plane that its points would only extrapolate
 _CHUNK = 16_384  # nodes
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """A node at the centre of every cell, and a ring of them around the scene."""
-
-    cell: tuple[int, int]
-    parts: np.ndarray  # int32 (row, column): that of the nearest point; 0 if none is within reach
-
-    def node_pixels(self, nodes: np.ndarray) -> np.ndarray:
-        """(node, 2) rows and columns of the nodes with these row-major indices."""
-        cells = np.stack(np.divmod(nodes, self.parts.shape[1]), axis=1) - 1
-        return cells * self.cell + np.floor_divide(self.cell, 2)
-
-    def nodes_at(self, pixels: np.ndarray) -> np.ndarray:
-        """The index of the node in the cell of each of (point, 2) pixels."""
-        rows, columns = pixels[:, 0] // self.cell[0], pixels[:, 1] // self.cell[1]
-        return (rows + 1) * self.parts.shape[1] + columns + 1
-
-    def parts_at(self, pixels: np.ndarray) -> np.ndarray:
-        return self.parts.ravel()[self.nodes_at(pixels)]
-
-    def sample(self, values: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-        """Interpolate float32 (node, layer) values at (point, 2) pixels, never across parts."""
-        positions = np.ascontiguousarray((pixels - np.floor_divide(self.cell, 2)) / self.cell + 1)
-        layers = values.reshape(*self.parts.shape, -1)
-        return _interpolate(layers, self.parts, positions, self.parts_at(pixels))
 
 
 class Smoother:
@@ -158,45 +130,3 @@ def fit_planes(
                 noise[node] += share**2 * variance[point]
                 for layer in range(values.shape[1]):
                     surface[node, layer] += share * values[point, layer]
-
-
-@kernel
-def _interpolate(
-    values: np.ndarray, parts: np.ndarray, positions: np.ndarray, wanted: np.ndarray
-) -> np.ndarray:
-    """Cubic where all sixteen nodes belong to the wanted part, and linear at its edge."""
-    layers = values.shape[2]
-    result = np.zeros((len(positions), layers), np.float32)
-    for point in range(len(positions)):
-        y, x = positions[point, 0], positions[point, 1]
-        top, left = int(y), int(x)
-        cubic = 0 < top < parts.shape[0] - 2 and 0 < left < parts.shape[1] - 2
-        if cubic:
-            for row in range(top - 1, top + 3):
-                for column in range(left - 1, left + 3):
-                    cubic &= parts[row, column] == wanted[point]
-        total, own = np.float32(0), result[point]
-        for row in range(top - cubic, top + 2 + cubic):
-            down = _tap(abs(y - row), cubic)
-            for column in range(left - cubic, left + 2 + cubic):
-                if parts[row, column] == wanted[point]:
-                    weight, node = (
-                        np.float32(down * _tap(abs(x - column), cubic)),
-                        values[row, column],
-                    )
-                    total += weight
-                    for layer in range(layers):
-                        own[layer] += weight * node[layer]
-        if not cubic:
-            for layer in range(layers):
-                own[layer] /= total
-    return result
-
-
-@kernel(inline=True)
-def _tap(distance: float, cubic: bool) -> float:
-    if not cubic:
-        return 1 - distance
-    if distance <= 1:
-        return (1.5 * distance - 2.5) * distance**2 + 1
-    return ((2.5 - 0.5 * distance) * distance - 4) * distance + 2

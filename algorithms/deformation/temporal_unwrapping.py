@@ -6,12 +6,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
-from ..core.jit import kernel
 from .epochs import Epochs, combine, expand, least_squares, mean_phasor, nearest_congruent, wrap
+from .periodogram import Trials, best_trial, chance_coherence
 
-_GRID_STEP = 0.6  # RMS radians between neighbouring trial models
 _FASTEST_TRIAL = 22.0  # rad/yr: 100 mm/yr at C-band. Faster motion is followed date by date.
 _SETTLED = 0.85  # a model this coherent leaves nothing for a search to find
 # Of first and second differences: unwrapping date by date slips cycles on anything noisier.
@@ -26,7 +25,6 @@ _OWN_RATE = 6.0  # log-likelihood ratio; across a gap, several rates fit nearly 
 _CLEAN = 0.9  # a short stack must still give its clean points, so no more is asked for that
 _LARGEST_EXPANSION = 1.5  # mm/°C: a steel tower of 125 m
 _DOUBTFUL = 2 * np.pi / 3  # rad from the model; the other cycle is then under twice as far
-_UNDERCOUNT = 2.5  # with few dates the formula misses about this factor of chance peaks
 
 
 class Followed(NamedTuple):
@@ -54,7 +52,7 @@ class TemporalUnwrapper:
         self._rates, self._heights = (Trials(*pair) for pair in zip(self._basis, limits))
         # Across a gap, rates that differ by whole cycles fit almost alike. The slowest should win.
         speed = np.abs(self._rates.values) * np.ptp(epochs.years) / (2 * np.pi)
-        self._rates.phasors *= (1 - _SLOW_PRIOR * np.minimum(speed, 1)).astype(np.float32)
+        self._rates.phasors *= (1 - _SLOW_PRIOR * np.minimum(speed, 1)[:, None]).astype(np.float32)
         self._no_rate = Trials(self._basis[0], 0.0)
         self._orders = [_Differences(self._basis[1], order, largest_height) for order in (1, 2)]
         self._least_still = chance_coherence(epochs.count, 0.0, self._heights.extent, _FALSE_POINT)
@@ -108,9 +106,9 @@ class TemporalUnwrapper:
 
     def _along_line(self, phase: np.ndarray) -> Followed:
         model = np.zeros((len(phase), 2), np.float32)
-        _, model[:, 1], still = _best_trial(phase, self._no_rate, self._heights)
+        _, model[:, 1], still = best_trial(phase, self._no_rate, self._heights)
         moving = np.flatnonzero(still < _SETTLED)
-        heights, rates, peak = _best_trial(phase[moving], self._heights, self._rates)
+        heights, rates, peak = best_trial(phase[moving], self._heights, self._rates)
         # The grid of trials may miss a peak by this much, which the fit below regains.
         own = peak > (0.97 - _SLOW_PRIOR) * self._least_moving
         gain = phase.shape[1] * (peak**2 - still[moving] ** 2) / (1.01 - peak**2)
@@ -143,34 +141,6 @@ def _share_within_doubt(residual: np.ndarray) -> np.ndarray:
     return np.asarray(np.mean(np.abs(residual) < _DOUBTFUL, axis=1, dtype=np.float32))
 
 
-def chance_coherence(count: int, first: float, second: float, probability: float) -> float:
-    """The coherence that `count` random phases exceed, with that probability, in a search.
-
-    `first` and `second` are the lengths of the searched ranges in RMS radians. The expected
-    number of high peaks is that of a smooth random field, with the exact large-deviation rate
-    of a mean of unit phasors in place of the Gaussian one.
-    """
-    concentration = np.geomspace(0.02, 2000, 600)
-    coherence = special.i1e(concentration) / special.i0e(concentration)
-    rate = count * (concentration * (coherence - 1) - np.log(special.i0e(concentration)))
-    sharpness = count * concentration * coherence / 2
-    peaks = 1 + (first + second) * np.sqrt(sharpness / np.pi) + first * second * sharpness / np.pi
-    likely = _UNDERCOUNT * peaks * np.exp(-rate) > probability
-    return float(coherence[likely].max(initial=0.0))
-
-
-class Trials:
-    """Values of one parameter within ±`limit`, smallest first so that ties go to the smallest."""
-
-    def __init__(self, pattern: np.ndarray, limit: float, step: float = _GRID_STEP) -> None:
-        self.extent = float(2 * limit * pattern.std())
-        reach = int(np.ceil(self.extent / 2 / step))
-        values = np.linspace(-limit, limit, 2 * reach + 1) if reach else np.zeros(1)
-        self.values = values[np.argsort(np.abs(values), kind="stable")].astype(np.float32)
-        phase = np.outer(pattern, self.values)
-        self.phasors = np.array([np.cos(phase), -np.sin(phase)], np.float32)
-
-
 class _Differences:
     """Judges series by their first or second differences, in which smooth motion vanishes."""
 
@@ -184,45 +154,6 @@ class _Differences:
     def search(self, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best heights, and the coherence of a single date; 0 where it is too low to use."""
         differences = np.diff(phase, self._order)
-        _, heights, agreement = _best_trial(differences, self._no_rate, self._heights)
+        _, heights, agreement = best_trial(differences, self._no_rate, self._heights)
         noise_gain = math.comb(2 * self._order, self._order)
         return heights, agreement ** (1 / noise_gain) * (agreement > self._threshold)
-
-
-def _best_trial(
-    phase: np.ndarray, outer: Trials, inner: Trials
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Both values at the periodogram's peak, and its coherence. `inner` is the vectorised one."""
-    phase = np.ascontiguousarray(phase, np.float32)
-    best, power = _periodogram(np.cos(phase), np.sin(phase), outer.phasors, inner.phasors)
-    return outer.values[best[:, 0]], inner.values[best[:, 1]], np.sqrt(power) / phase.shape[1]
-
-
-@kernel
-def _periodogram(
-    real: np.ndarray, imaginary: np.ndarray, outer: np.ndarray, inner: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    points, dates = real.shape
-    trials = inner.shape[2]
-    best = np.zeros((points, 2), np.int32)
-    power = np.zeros(points, np.float32)
-    sum_real, sum_imaginary = np.empty(trials, np.float32), np.empty(trials, np.float32)
-    for point in range(points):
-        for first in range(outer.shape[2]):
-            for second in range(trials):
-                sum_real[second] = 0
-                sum_imaginary[second] = 0
-            for date in range(dates):
-                c, s = outer[0, date, first], outer[1, date, first]
-                x = real[point, date] * c - imaginary[point, date] * s
-                y = real[point, date] * s + imaginary[point, date] * c
-                for second in range(trials):
-                    c, s = inner[0, date, second], inner[1, date, second]
-                    sum_real[second] += x * c - y * s
-                    sum_imaginary[second] += x * s + y * c
-            for second in range(trials):
-                x, y = sum_real[second], sum_imaginary[second]
-                if x * x + y * y > power[point]:
-                    power[point] = x * x + y * y
-                    best[point, 0], best[point, 1] = first, second
-    return best, power

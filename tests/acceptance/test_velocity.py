@@ -82,6 +82,23 @@ def test_the_subsidence_scene(shared, tmp_path):
     assert figures["ps_height_rmse_m"] <= 4.5
 
 
+def test_a_date_added_at_houston_agrees_with_the_full_run(shared, tmp_path):
+    files = sorted((shared / "data" / "slc" / "houston").glob("*.tif"))
+    cubes, stack = [tmp_path / "full.tif", tmp_path / "update.tif"], tmp_path / "all.vrt"
+    map_houston(tmp_path, files[:-1], "old")
+    run("buildstack", input=files, wavelength=WAVELENGTH, output=stack)
+    common = {"input": stack, "output": tmp_path / "v.tif"}
+    run("velocitymap", displacement=cubes[0], **common)
+    run("updatevelocity", previous=tmp_path / "old.gpkg", displacement=cubes[1], **common)
+    difference = read_tiff(cubes[0]) - read_tiff(cubes[1])
+    last = difference[-1] - np.median(difference[-9:-1], axis=0)
+    apart = np.abs(last - np.nanmedian(last))[np.isfinite(last)]
+    print(len(apart), "shared points; median", np.median(apart), "slips", np.mean(apart > 14))
+    assert len(apart) >= 4500
+    assert np.median(apart) <= 1.0
+    assert np.mean(apart > 14) <= 0.04
+
+
 def test_odd_and_even_dates_agree_at_houston(shared, tmp_path):
     files, velocities = sorted((shared / "data" / "slc" / "houston").glob("*.tif")), []
     for first in (0, 1):

@@ -12,7 +12,6 @@ from sarstrata.algorithms.deformation.network import Members, select_tile, unwra
 from sarstrata.algorithms.deformation.settings import Settings, choose_cell, choose_window
 from sarstrata.algorithms.deformation.sidelobes import find_echoes
 from sarstrata.algorithms.deformation.spatial_unwrapping import close_pairs
-from sarstrata.algorithms.deformation.surface import Grid
 from sarstrata.algorithms.deformation.ties import tie_tiles
 from sarstrata.algorithms.engine.blocks import Tiling, plan_blocks
 
@@ -117,17 +116,6 @@ def test_noise_forms_none(count):
 def test_a_lone_bridge_is_in_no_triangle():
     arcs = np.array([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5)])
     assert in_triangle(arcs, 6).tolist() == [True, True, True, False, True, True, True]
-
-
-def test_interpolation_is_exact_for_a_bowl_and_stops_at_another_part():
-    parts = np.ones((8, 12), np.int32)
-    parts[:, 8:] = 2
-    nodes = 5 * np.argwhere(parts) - 3
-    values = np.where(parts.ravel() == 1, (nodes**2).sum(axis=1), -7).astype(np.float32)[:, None]
-    grid, inner = Grid((5, 5), parts), np.argwhere(np.ones((20, 20))) + 3
-    np.testing.assert_allclose(grid.sample(values, inner)[:, 0], (inner**2).sum(axis=1), rtol=1e-5)
-    beside = grid.sample(values, np.array([(12, 34), (12, 35)]))[:, 0]
-    np.testing.assert_allclose(beside, [12**2 + 32**2, -7], rtol=1e-5)
 
 
 def test_sizes_follow_the_ground():

@@ -3,11 +3,8 @@ import pytest
 from support.motion import WAVELENGTH, kz_of, schedule
 
 from sarstrata.algorithms.deformation.epochs import Epochs, mean_phasor, nearest_congruent, wrap
-from sarstrata.algorithms.deformation.temporal_unwrapping import (
-    TemporalUnwrapper,
-    Trials,
-    _best_trial,
-)
+from sarstrata.algorithms.deformation.periodogram import Trials, best_trial
+from sarstrata.algorithms.deformation.temporal_unwrapping import TemporalUnwrapper
 
 
 def epochs_of(count, baselines=True):
@@ -24,7 +21,7 @@ def test_the_periodogram_matches_numpy():
     )
     plain = np.abs(np.einsum("pn,hvn->phv", np.exp(1j * phase), np.exp(-1j * model))) / 25
     best = np.unravel_index(plain.reshape(50, -1).argmax(axis=1), plain.shape[1:])
-    height, rate, coherence = _best_trial(phase, heights, rates)
+    height, rate, coherence = best_trial(phase, heights, rates)
     np.testing.assert_allclose(coherence, plain.max(axis=(1, 2)), atol=1e-5)
     np.testing.assert_array_equal([height, rate], [heights.values[best[0]], rates.values[best[1]]])
 
@@ -54,7 +51,7 @@ def test_noise_passes_the_chance_level_as_often_as_stated(count, baselines):
     unwrapper = TemporalUnwrapper(epochs_of(count, baselines), 80)
     phase = np.random.RandomState(2).uniform(-np.pi, np.pi, (20_000, count)).astype(np.float32)
     # The best trial, refined by least squares as a real point's is.
-    heights, rates, _ = _best_trial(phase, unwrapper._heights, unwrapper._rates)
+    heights, rates, _ = best_trial(phase, unwrapper._heights, unwrapper._rates)
     basis = unwrapper._basis
     rough = nearest_congruent(phase, np.stack([rates, heights], axis=1) @ basis)
     refined = np.abs(mean_phasor(phase - rough @ np.linalg.pinv(basis) @ basis))

@@ -12,6 +12,7 @@ from support.motion import (
     CRS,
     SPACING,
     TRANSFORM,
+    WAVELENGTH,
     Mapped,
     centre_of,
     kz_of,
@@ -313,3 +314,30 @@ def test_weak_ps_keep_their_own_phase(tmp_path):
     apart = np.abs(np.angle(moved(own, new.series[:, -2] - new.series[:, -1])))
     assert weak.sum() > 10
     assert np.mean(apart[weak] < 0.5) > 0.9
+
+
+def test_ps_too_weak_to_be_found_on_the_latest_dates_carry_the_update(tmp_path):
+    dates, years, baselines = schedule(91)
+    truth, random = years[:, None, None] * RAMP / 4, np.random.RandomState(5)
+    jitter = random.normal(0, 1.1, truth.shape)
+    stack = save_stack(
+        tmp_path, moved(town(SHAPE, 91)[0], truth) * np.exp(1j * jitter), dates, baselines
+    )
+    old = Mapped(first(stack, 90))
+    new = update(stack, old.points)
+    assert len(new.x) > 30
+    assert np.isfinite(new.series[:, -1]).all()
+    seen = errors(new, truth + jitter * 1000 * WAVELENGTH / (4 * np.pi))
+    seen -= np.median(seen, axis=0)
+    assert np.mean(np.abs(seen[:, -1] - np.median(seen, axis=1)) < 3) > 0.9
+
+
+def test_a_district_that_has_become_noise_does_not_vouch_for_itself(tmp_path):
+    truth = np.tile(TRUTH, (2, 2))
+    samples = moved(town(truth.shape[1:], COUNT)[0], truth)
+    old = Mapped(first(save_stack(tmp_path / "old", samples), OLD), reference_point=centre_of(1, 1))
+    samples[12:, :, 48:] = 8 * noise((COUNT - 12, 72, 48), 6)
+    new = update(save_stack(tmp_path, samples), old.points)
+    trusted, changed = (new.reliability > 0.5) & np.isfinite(new.series[:, -1]), new.at[1] >= 48
+    assert trusted[changed].mean() < 0.03 < 0.97 < trusted[~changed].mean()
+    assert errors(new, truth)[~changed, OLD:].std(axis=0).max() < 0.8

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.layover import ground_shift
+from ...deformation.recall import Recalled, best_ps, cells_around
 from ...deformation.settings import Settings
 from ...engine.run import Run
 from ...errors import UserError
@@ -90,6 +91,30 @@ def places_of(
     shift = np.outer(_shift(height, incidence, placement), placement.pixels_per_metre)
     under = np.clip(pixels + np.rint(shift).astype(int), 0, np.array(placement.geometry.shape) - 1)
     return Places(positions[:, 0], positions[:, 1], under, height, incidence)
+
+
+def phase_of_heights(
+    dem_error: np.ndarray, pixels: np.ndarray, pattern: np.ndarray, placement: Placement
+) -> np.ndarray:
+    """Float32 (point, date) rad. `pattern` is the phase of a metre at the scene's typical kz."""
+    height = np.nan_to_num(dem_error / placement.height_scale.at(*pixels.T))
+    return np.outer(height, pattern).astype(np.float32)
+
+
+def recall(
+    stored: StoredMap,
+    pixels: np.ndarray,
+    placement: Placement,
+    settings: Settings,
+    recent: np.ndarray,
+) -> Recalled:
+    """For a network on the `recent` ones of the dates of `settings`."""
+    found, is_ds = pixels[:, 0] >= 0, stored.column("is_ds") == 1
+    ps = best_ps(pixels, found & ~is_ds, stored.column("coherence"), settings.cell)
+    height, pattern = stored.column("dem_error")[ps], settings.epochs.height_phase[recent]
+    height_phase = phase_of_heights(height, pixels[ps], pattern, placement)
+    cells = cells_around(pixels[found & is_ds], settings.cell, placement.geometry.shape)
+    return Recalled(pixels[ps], height_phase, cells)
 
 
 def reference_points(

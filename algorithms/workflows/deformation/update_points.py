@@ -13,7 +13,7 @@ from ...deformation.motion import Motion
 from ...deformation.screens import Screens
 from ...deformation.series import first_and_last, on_all_dates, zeroed
 from ...engine.checkpoints import Arrays
-from .update_ground import places_of
+from .update_ground import phase_of_heights, places_of
 from .update_stored import StoredMap
 from .velocity_dates import Calendar
 from .velocity_placement import Placement
@@ -119,10 +119,10 @@ class Updater:
         steps = step_indices(rows["step_day"], self.calendar)
         fields = {**rows, "step_date": steps, "displacement": np.ascontiguousarray(series)}
         old = Motion._make(fields[name] for name in Motion._fields)
-        height = np.nan_to_num(rows["dem_error"] / self.placement.height_scale.at(*pixels.T))
-        height_phase = np.outer(height, extension.epochs.height_phase[extension.recent])
+        pattern = extension.epochs.height_phase[extension.recent]
+        height_phase = phase_of_heights(rows["dem_error"], pixels, pattern, self.placement)
         shared = extension.filled(old)[:, extension.shared]
-        is_ds, height_phase = rows["is_ds"] == 1, height_phase.astype(np.float32)
+        is_ds = rows["is_ds"] == 1
         return rows, old, Known(pixels, is_ds, rows["coherence"], height_phase, shared)
 
     def _measure(self, known: Known, reference: np.ndarray) -> Recent:

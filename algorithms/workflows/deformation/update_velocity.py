@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ...deformation.extension import Extension
+from ...deformation.recall import Recalled
 from ...deformation.screens import Screens, make_screens
 from ...deformation.settings import Settings
 from ...engine.blocks import Block, Tiling, plan_blocks
@@ -19,12 +20,12 @@ from ...errors import UserError
 from ..phase_linking.linking_setup import neighbour_test
 from ..specs.update_velocity import UpdateVelocityOptions
 from ..specs.velocity_map import VelocityMapOptions
-from .update_ground import find_pixels, reference_points, screen_new_dates
+from .update_ground import find_pixels, recall, reference_points, screen_new_dates
 from .update_points import Updater, Zero, step_indices
 from .update_stored import AGAIN, StoredMap
 from .velocity_dates import listed
 from .velocity_delays import Corrections
-from .velocity_network import make_networks, memory_bytes, on_threads
+from .velocity_network import memory_bytes, on_threads, recall_networks
 from .velocity_outputs import VelocityOutputs
 from .velocity_placement import plan_placement
 from .velocity_scene import Scene, open_scene
@@ -32,6 +33,7 @@ from .velocity_settings import derive_settings
 
 _POINT_BYTES = 80  # per pixel and date
 _INDEX_BYTES = 120  # per point
+_HEIGHT_DOUBT = 10.0  # metres that a stored PS may be off; DS keep theirs in the network
 _BESIDE_STEP = 2  # dates
 _LEAST_COHERENT = 0.1  # of the points: ten times as many as other ground gives by chance
 _FEWEST_PS = 20  # to judge the ground by; DS lose coherence with the seasons
@@ -58,11 +60,12 @@ def _update(stored: StoredMap, scene: Scene, run: Run) -> dict[str, int]:
     recent = np.array([dates.index(date) for date in latest.dates])
     found = np.unique(step_indices(stored.column("step_day"), calendar))
     steps = found[~np.isnan(found)].astype(int).tolist()
-    settings = _recent_settings(whole, recent, steps, options)
+    settings = _recent_settings(whole, recent, steps, stored)
     run.require(
         outputs.disk_bytes, memory_bytes(latest, settings, run) + _INDEX_BYTES * len(pixels)
     )
-    screens = _screens(latest, settings, options, run)
+    recalled = recall(stored, pixels, placement, whole, recent)
+    screens = _screens(latest, settings, recalled, options, run)
     count, variance = int(stored.used.sum()), screens.model.variance
     extension = Extension(whole.epochs, count, recent, variance, steps, whole.filter_days)
     updater = Updater(stored, pixels, latest, calendar, screens, extension, placement)
@@ -98,16 +101,20 @@ def _update(stored: StoredMap, scene: Scene, run: Run) -> dict[str, int]:
 
 
 def _recent_settings(
-    whole: Settings, recent: np.ndarray, steps: list[int], options: VelocityMapOptions
+    whole: Settings, recent: np.ndarray, steps: list[int], stored: StoredMap
 ) -> Settings:
     """Rates are neither pooled nor filtered here: so few dates know them less than the map does."""
     epochs = whole.epochs.only(np.isin(np.arange(whole.epochs.count), recent))
     epochs = epochs if epochs.resolves_height else replace(epochs, kz=None)
     within = {int(np.searchsorted(recent, step)) for step in steps}
+    ground = np.nan_to_num(np.abs(stored.column("dem_error")[stored.column("is_ds") == 1]))
+    left = _HEIGHT_DOUBT + (float(np.percentile(ground, 99)) if len(ground) else 0)
     return replace(
         whole,
+        use_ds=whole.use_ds and len(ground) > 0,
+        largest_height=min(whole.largest_height, left),
         epochs=epochs,
-        neighbour_test=neighbour_test(options, len(recent)),
+        neighbour_test=neighbour_test(stored.options, len(recent)),
         pool_rates=False,
         filter_days=0.0,
         given_steps=tuple(
@@ -116,9 +123,17 @@ def _recent_settings(
     )
 
 
-def _screens(scene: Scene, settings: Settings, options: VelocityMapOptions, run: Run) -> Screens:
+def _screens(
+    scene: Scene, settings: Settings, recalled: Recalled, options: VelocityMapOptions, run: Run
+) -> Screens:
     corrections = Corrections(scene, options, run)
-    network, first, nodes, _ = make_networks(scene, settings, run)
+    networks = recall_networks(scene, settings, recalled, run)
+    if networks is None:
+        raise UserError(
+            f"The map's points are not coherent on the latest dates of {scene.stack.name}. Either "
+            f"it is not the same ground, or the ground has changed too much. {AGAIN}"
+        )
+    network, first, nodes, _ = networks
     correct, mapper = partial(corrections.apply, network), on_threads(run, "Making the screens")
     return make_screens(network, first, nodes, settings, scene.geometry.shape, correct, mapper)
 

@@ -13,8 +13,9 @@ from ...deformation.candidates import Candidates, find_candidates, merge_candida
 from ...deformation.ds_nodes import Nodes, doubt_lone_claims, find_nodes
 from ...deformation.network import Mapper, Members, Network, Piece
 from ...deformation.patch import GLARE_REACH
+from ...deformation.recall import Recalled, recall_candidates
 from ...deformation.relinking import Demodulation, adopt, relink
-from ...deformation.settings import Settings, most_ps_per_cell
+from ...deformation.settings import Settings, cell_counts, most_ps_per_cell
 from ...deformation.ties import tie_tiles
 from ...engine.blocks import Block, Tiling
 from ...engine.checkpoints import Arrays
@@ -36,9 +37,17 @@ class Networks(NamedTuple):
     imaged: np.ndarray  # (date,) the number of pixels with data
 
 
+class _Draft(NamedTuple):
+    network: Network | None
+    members: Members
+    nodes: Nodes
+    imaged: np.ndarray
+    candidates: int
+
+
 def memory_bytes(scene: Scene, settings: Settings, run: Run) -> float:
     """Beyond the blocks' budget: the tables of the whole scene, and a tile on each thread."""
-    cells = np.prod(_cells(scene, settings), dtype=float)
+    cells = np.prod(cell_counts(scene.geometry.shape, settings.cell), dtype=float)
     tile = min(cells, (tiles.TILE_CELLS + 2 * tiles.TILE_OVERLAP) ** 2)
     tiled = _TILE_BYTES * tile * run.settings.thread_count
     return (_WHOLE_BYTES * cells + tiled) * settings.epochs.count
@@ -49,26 +58,44 @@ def on_threads(run: Run, label: str) -> Mapper:
 
 
 def make_networks(scene: Scene, settings: Settings, run: Run) -> Networks:
-    candidates, nodes, imaged = _candidates(scene, settings, run)
-    members = _select(candidates, nodes, scene, settings, run)
-    first = _unwrap(members, nodes, scene, settings, run, until=0.2)
+    draft = _draft(scene, settings, None, run)
     most = most_ps_per_cell(scene.geometry.shape, settings.cell)
-    if first is None and settings.use_ps and most > settings.ps_per_cell:
+    if draft.network is None and settings.use_ps and most > settings.ps_per_cell:
         # In multilooked or filtered images all amplitudes are steady, and say nothing of phase.
         run.log("The pixels of steadiest amplitude form no network, so more are tried.")
         settings = replace(settings, ps_per_cell=most)
-        candidates, nodes, _ = _candidates(scene, settings, run)
-        members = _select(candidates, nodes, scene, settings, run)
-        first = _unwrap(members, nodes, scene, settings, run, until=0.2)
-    if first is None:
+        draft = _draft(scene, settings, None, run)
+    networks = _refined(draft, scene, settings, run)
+    if networks is None:
         mask = f" Check also that the mask {scene.mask.path} is 1 on land." if scene.mask else ""
         raise UserError(
-            f"{scene.stack.name} gives no points: of {len(candidates.pixels):,} candidates, none "
+            f"{scene.stack.name} gives no points: of {draft.candidates:,} candidates, none "
             "has a phase that follows its neighbours' better than noise would. The ground may be "
             "water or dense vegetation, or the images may not be coregistered and flattened. "
             f"Check the stack, or try more dates or an area with buildings.{mask}"
         )
-    del candidates
+    return networks
+
+
+def recall_networks(
+    scene: Scene, settings: Settings, recalled: Recalled, run: Run
+) -> Networks | None:
+    """From the points of a finished map; None if they no longer hold together."""
+    settings = replace(settings, proven=True)
+    return _refined(_draft(scene, settings, recalled, run), scene, settings, run)
+
+
+def _draft(scene: Scene, settings: Settings, recalled: Recalled | None, run: Run) -> _Draft:
+    candidates, nodes, imaged = _candidates(scene, settings, recalled, run)
+    members = _select(candidates, nodes, scene, settings, run)
+    network = _unwrap(members, nodes, scene, settings, run, until=0.2)
+    return _Draft(network, members, nodes, imaged, len(candidates.pixels))
+
+
+def _refined(draft: _Draft, scene: Scene, settings: Settings, run: Run) -> Networks | None:
+    first, members, nodes, imaged, _ = draft
+    if first is None:
+        return None
     final = first
     if first.is_ds.any():
         _relink(first, nodes, scene, settings, run)
@@ -81,8 +108,10 @@ def make_networks(scene: Scene, settings: Settings, run: Run) -> Networks:
     return Networks(final, first, nodes, imaged)
 
 
-def _candidates(scene: Scene, settings: Settings, run: Run) -> tuple[Candidates, Nodes, np.ndarray]:
-    task = partial(_candidate_block, scene, settings)
+def _candidates(
+    scene: Scene, settings: Settings, recalled: Recalled | None, run: Run
+) -> tuple[Candidates, Nodes, np.ndarray]:
+    task = partial(_candidate_block, scene, settings, recalled)
     results = run.map_blocks("Finding candidates", task, _linking_tiling(scene, settings), 0.12)
     found = [result for _, result in results]
     if not sum(int(result["usable"]) for result in found):
@@ -96,11 +125,15 @@ def _candidates(scene: Scene, settings: Settings, run: Run) -> tuple[Candidates,
     return candidates, nodes.take(np.lexsort(nodes.pixels.T[::-1])), imaged
 
 
-def _candidate_block(scene: Scene, settings: Settings, block: Block) -> Arrays:
+def _candidate_block(
+    scene: Scene, settings: Settings, recalled: Recalled | None, block: Block
+) -> Arrays:
     patch = scene.read(block)
     return {
-        **_pack(find_candidates(patch, settings)),
-        **_pack(find_nodes(patch, settings)),
+        **_pack(
+            recall_candidates(patch, recalled) if recalled else find_candidates(patch, settings)
+        ),
+        **_pack(find_nodes(patch, settings, recalled.ds_cells if recalled else None)),
         "imaged": np.count_nonzero(block.crop(patch.valid), axis=(1, 2)),
         "usable": np.array(np.count_nonzero(patch.inside())),
     }
@@ -171,15 +204,10 @@ def _reach(settings: Settings) -> tuple[int, int]:
 
 def _cell_tiling(scene: Scene, settings: Settings) -> Tiling:
     """Tiles are part of the method, so their size does not follow the memory budget."""
-    shape = _cells(scene, settings)
+    shape = cell_counts(scene.geometry.shape, settings.cell)
     rows, columns = (-(-count // -(-count // tiles.TILE_CELLS)) for count in shape)
     halo = tiles.TILE_OVERLAP, tiles.TILE_OVERLAP
     return Tiling(shape, _TILE_BYTES * settings.epochs.count, halo, size=(rows, columns))
-
-
-def _cells(scene: Scene, settings: Settings) -> tuple[int, int]:
-    rows, columns = (-(-count // size) for count, size in zip(scene.geometry.shape, settings.cell))
-    return rows, columns
 
 
 def _pack(table: Table) -> Arrays:

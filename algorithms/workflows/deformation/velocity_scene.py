@@ -65,7 +65,8 @@ class Scene:
         )
         samples, valid = self.stack.read((rows, columns))
         if self.gains is not None:
-            samples *= (1 / self.gains[:, None, None]).astype(np.float32)
+            parts = samples.view(np.float32)
+            parts *= (1 / self.gains[:, None, None]).astype(np.float32)
         return samples, valid, np.broadcast_to(self._allowed((rows, columns)), valid.shape[1:])
 
     def _allowed(self, window: Window) -> np.ndarray | bool:
