@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import json
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,20 @@ from .harness import Bench, Measured
 from .velocity import write_scene
 
 _DATES = 101
+_SCENES = {
+    "towns and fields": (1000, Deformation(seasonal=4)),
+    "towns only": (2000, Deformation(seasonal=4, fields=0)),
+}
 
 
 def measure(bench: Bench) -> None:
-    side, folder = 96 if bench.quick else 400, bench.folder
-    acquisitions = Acquisitions(_DATES, 12, atmosphere=6)
-    *_, cover = write_scene(folder, side, acquisitions, Deformation(seasonal=4))
+    for name, (side, ground) in _SCENES.items():
+        _compare(bench, name, 96 if bench.quick else side, ground)
+
+
+def _compare(bench: Bench, name: str, side: int, ground: Deformation) -> None:
+    folder = bench.folder
+    *_, cover = write_scene(folder, side, Acquisitions(_DATES, 12, atmosphere=6), ground)
     stack = open_stack(Source(folder / "stack.vrt"))
     last = f"D{stack.require_dates()[-1]:%Y%m%d}"
     # One reference for all runs, since the automatic one may move with the dates.
@@ -33,14 +41,17 @@ def measure(bench: Bench) -> None:
         write_stack(stack.select(range(_DATES - added)), folder / "old.vrt")
         _run(bench, "velocitymap", f"old{added}", "old.vrt", reference_point=reference)
     _run(bench, "updatevelocity", "new", previous=folder / "old1.gpkg")  # compiles the kernels
-    measured, whole = _run(bench, "velocitymap", "full", reference_point=reference)
-    work = f"{side} × {side} × {_DATES} dates"
-    bench.record(f"velocitymap, {work}", "SAR Strata", measured, side**2, f"{whole:.1f} s of CPU")
+    full = _run(bench, "velocitymap", "full", reference_point=reference)
+    count = json.loads(full.output.splitlines()[-1])["results"]["POINT_COUNT"]
+    work = f"{side:,} × {side:,} × {_DATES} dates, {name}"
+    note = f"{count:,} points; {full.cpu_seconds:.1f} s of CPU"
+    bench.record(f"velocitymap, {work}", "SAR Strata", full, side**2, note)
     for added in (1, 10):
         old = f"old{added}"
-        measured, cpu = _run(bench, "updatevelocity", "new", previous=folder / f"{old}.gpkg")
+        measured = _run(bench, "updatevelocity", "new", previous=folder / f"{old}.gpkg")
         note = (
-            f"{cpu:.1f} s of CPU, {cpu / whole:.2f} of the full run's; median difference from it "
+            f"{measured.seconds / full.seconds:.2f} of the full run's time and "
+            f"{measured.cpu_seconds / full.cpu_seconds:.2f} of its CPU; median difference from it "
             f"{_velocities_apart(folder, 'new'):.3f} mm/yr "
             f"({_velocities_apart(folder, old):.3f} before the update), "
             f"and {_fields_apart(folder, last):.2f} mm on the last date"
@@ -50,13 +61,10 @@ def measure(bench: Bench) -> None:
 
 def _run(
     bench: Bench, algorithm: str, name: str, stack: str = "stack.vrt", **options: Any
-) -> tuple[Measured, float]:
-    """Also the seconds of CPU, start-up included."""
+) -> Measured:
     files = {"input": stack, "output": f"{name}.tif", "points": f"{name}.gpkg"}
     paths = {key: bench.folder / file for key, file in files.items()}
-    start = sum(os.times()[2:4])
-    measured = bench.job(algorithm, Settings(bench.threads), **paths, **options)
-    return measured, sum(os.times()[2:4]) - start
+    return bench.job(algorithm, Settings(bench.threads), **paths, **options)
 
 
 def _velocities_apart(folder: Path, name: str) -> float:

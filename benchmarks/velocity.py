@@ -94,6 +94,8 @@ def _timed(
     )
     if against:
         note = f"{measured.seconds / against[0].seconds:.1f} × the time of {against[1]}; {note}"
+    if bench.threads == 2:
+        note += f"; {2 * measured.seconds / measured.cpu_seconds - 1:.0%} of the work ran alone"
     work = f"velocitymap, {side:,} × {side:,} × {dates} dates"
     bench.record(work, "SAR Strata", measured, side**2, note)
     return measured
