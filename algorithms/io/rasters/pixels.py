@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,9 @@ from .datasets import (
     reading_parts_of_rows,
     shape_of,
 )
+from .gaps import find_gaps
 from .suspects import find_suspects
 from .two_parts import Opener, TwoParts, recent_files, two_part_bands
-
-GAP_RUN = 12
-"""Blanks in a row or column from which on they are a gap. Integer samples round to zero singly."""
 
 # What processors fill gaps with, often without declaring it as nodata.
 _FILLS = (-999, -9999, -32767, -32768, -99999)
@@ -105,8 +104,9 @@ def _mark_missing(plane: np.ndarray, good: np.ndarray, source: _Band, window: Wi
     if masked is not None:
         good &= ~masked
     blanks = zeros or _filled_with(plane.reshape(-1)[suspects], _BLANKS).any()
-    if (nodata is None or not real) and blanks and _may_hold_gap(_blank(plane, suspects)):
-        good &= ~_gaps(source, window, plane.dtype)
+    if (nodata is None or not real) and blanks:
+        read = partial(_read_blanks, source, plane.dtype)
+        good &= ~find_gaps(_blank(plane, suspects), window, shape_of(source.dataset), read)
 
 
 def _mark_fill(plane: np.ndarray, good: np.ndarray, at: np.ndarray) -> None:
@@ -149,39 +149,7 @@ def _unscale(plane: np.ndarray, good: np.ndarray, band: Any) -> None:
         plane[good] += complex(offset, offset) if np.iscomplexobj(plane) else offset
 
 
-def _may_hold_gap(blank: np.ndarray) -> bool:
-    if not blank.any():
-        return False
-    on_edge = blank[0].any() or blank[-1].any() or blank[:, 0].any() or blank[:, -1].any()
-    return bool(on_edge or np.count_nonzero(blank) >= GAP_RUN)
-
-
-def _gaps(band: _Band, window: Window, dtype: Any) -> np.ndarray:
-    """Long runs of blanks. The window is widened, so the answer does not depend on it."""
-    shape = shape_of(band.dataset)
-    rows, columns = (
-        slice(max(0, part.start - GAP_RUN), min(count, part.stop + GAP_RUN))
-        for part, count in zip(window, shape)
-    )
-    plane = np.empty((rows.stop - rows.start, columns.stop - columns.start), dtype)
-    band.read_into(plane, (rows, columns))
-    blank = _blank(plane, _suspects(plane)[0])
-    gaps = _in_run(blank, shape[0]) | _in_run(blank.T, shape[1]).T
-    return gaps[
-        window[0].start - rows.start : window[0].stop - rows.start,
-        window[1].start - columns.start : window[1].stop - columns.start,
-    ]
-
-
-def _in_run(flag: np.ndarray, image_length: int) -> np.ndarray:
-    """Members of runs along axis 0 that are GAP_RUN long, or cross a smaller image."""
-    run = min(GAP_RUN, max(image_length, 4))
-    count = max(0, len(flag) - run + 1)
-    starts = flag[:count].copy(order="K")
-    for offset in range(1, run):
-        starts &= flag[offset : offset + count]
-    members = np.zeros_like(flag)
-    if starts.any():
-        for offset in range(run):
-            members[offset : offset + count] |= starts
-    return members
+def _read_blanks(band: _Band, dtype: Any, window: Window) -> np.ndarray:
+    plane = np.empty([part.stop - part.start for part in window], dtype)
+    band.read_into(plane, window)
+    return _blank(plane, _suspects(plane)[0])
