@@ -38,7 +38,7 @@ class Recent(NamedTuple):
 def surroundings(screens: Screens, known: Known) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(point, date) rad: the screen, what the DS add, and the points' height against both."""
     grid, ds = screens.grid, screens.ds
-    ground = grid.sample(screens.ground + ds.height[:, None], known.pixels)
+    ground = grid.sample(screens.ground, known.pixels)
     above = known.height_phase - ground * screens.model.epochs.height_phase.astype(np.float32)
     return grid.sample(screens.motion, known.pixels), grid.sample(ds.local, known.pixels), above
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.lookup import by_label
 from .network import Network, centred
 
 _ROUNDS = 5
@@ -13,12 +14,11 @@ _MOST_ARCS = 50_000
 def orbit_ramp(phase: np.ndarray, network: Network) -> np.ndarray:
     """(point, date) phase of the plane that fits each date, with moving ground weighted down."""
     design = centred(network.pixels.astype(float), network.parts)
-    weights = np.ones(len(phase))
+    weights, parts = np.ones(len(phase)), by_label(network.parts)
     for _ in range(2 * _ROUNDS):
         offsets = np.zeros_like(phase)
         centre = np.zeros_like(design)
-        for part in np.unique(network.parts):
-            members = network.parts == part
+        for members in parts.values():
             offsets[members] = np.average(phase[members], axis=0, weights=weights[members])
             centre[members] = np.average(design[members], axis=0, weights=weights[members])
         slopes, weights = _reweighted_fit(design - centre, phase - offsets, weights)

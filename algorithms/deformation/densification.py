@@ -35,13 +35,14 @@ def densify(patch: Patch, screens: Screens, settings: Settings) -> Points:
     cells = grid.nodes_under(patch.origin, shape)
     reached = patch.usable & (grid.parts.ravel()[cells] > 0)
     series = grid.demodulate(patch.samples, patch.origin, screens.phase)
-    ratios = log_likelihood_ratios(series, ds.lasting_coherence[cells], ds.short_coherence[cells])
+    coherences = ds.lasting_coherence[cells], ds.short_coherence[cells]
+    ratios = log_likelihood_ratios(series, *coherences)
     sides = edges.choose_sides(patch, cells, ratios, screens, settings)
     evidence = np.where(patch.glare(settings.response), np.minimum(sides.ratios, 0), sides.ratios)
-    near_ds = ds.short_coherence[cells] > 0
+    near_ds = coherences[1] > 0
     members = vote(evidence, reached & near_ds)
     speckle = np.where(near_ds, sides.ratios, np.float32(np.nan))
-    memory = fading_memory(ds.lasting_coherence, ds.short_coherence)[cells]
+    memory = fading_memory(*coherences)
     is_ps, apart, own = find_ps(patch, series, reached, members, speckle, memory, settings)
     del series
     is_ds = members & ~apart & ~sides.undecided & (ds.coherence[cells] >= settings.least_coherence)
@@ -53,7 +54,7 @@ def densify(patch: Patch, screens: Screens, settings: Settings) -> Points:
     sources, switched = pixels.copy(), (sides.node[found] >= 0) & ~ps
     sources[switched] = grid.node_pixels(sides.node[found][switched])
     nodes, local = grid.nodes_at(sources), grid.sample(ds.local, sources)
-    height = grid.sample(screens.ground + ds.height[:, None], sources)[:, 0]
+    height = grid.sample(screens.ground, sources)[:, 0]
     drift = ds.rate_variance[nodes] + sides.variance[found]
     if not patch.complete:
         local[~patch.present(found)] = np.nan

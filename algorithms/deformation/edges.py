@@ -69,7 +69,10 @@ def choose_sides(
 
 def _offers(patch: Patch, screens: Screens, settings: Settings) -> tuple[np.ndarray, Offers]:
     """The nodes whose offers reach the patch."""
-    grid, nodes = screens.grid, np.flatnonzero(screens.ds.offered)
+    grid, beyond = screens.grid, int(OFFERED_CELLS) + 2
+    top, bottom = (row // grid.cell[0] + 1 for row in (patch.window[0].start, patch.window[0].stop))
+    first, last = (max(row, 0) * grid.parts.shape[1] for row in (top - beyond, bottom + beyond + 1))
+    nodes = first + np.flatnonzero(screens.ds.offered[first:last])
     reach = np.ceil(OFFERED_CELLS * np.array(settings.cell)).astype(int)
     centres = grid.node_pixels(nodes) - patch.origin
     near = ((centres > -reach - 1) & (centres < patch.usable.shape + reach)).all(axis=1)

@@ -8,6 +8,7 @@ from typing import Callable, NamedTuple
 import numpy as np
 from scipy import spatial
 
+from ..core.lookup import PixelIndex, by_label
 from .candidates import Candidates
 from .ds_nodes import Nodes
 from .epochs import wrap
@@ -66,10 +67,20 @@ class Network(NamedTuple):
         return self.node >= 0
 
 
-def select_tile(
-    candidates: Candidates, nodes: Nodes, settings: Settings, core: Box, window: Box
-) -> Members:
-    ps, ds = (_within(each.pixels, window, settings) for each in (candidates, nodes))
+class Tile(NamedTuple):
+    core: Box
+    points: np.ndarray  # the indices of those in the core and its overlap
+    nodes: np.ndarray
+
+    @classmethod
+    def of(
+        cls, core: Box, window: Box, points: PixelIndex, nodes: PixelIndex, settings: Settings
+    ) -> Tile:
+        return cls(core, *(each.within(_pixels_of(window, settings)) for each in (points, nodes)))
+
+
+def select_tile(candidates: Candidates, nodes: Nodes, settings: Settings, tile: Tile) -> Members:
+    core, ps, ds = tile
     pixels = np.concatenate([nodes.pixels[ds], candidates.pixels[ps]])
     phase = np.concatenate([nodes.phase[ds], candidates.phase[ps]])
     node = np.concatenate([ds, np.full(len(ps), -1)])
@@ -79,10 +90,8 @@ def select_tile(
     return Members(pixels[index], phase[index], guide, variance, node[index])
 
 
-def unwrap_tile(
-    members: Members, nodes: Nodes, settings: Settings, core: Box, window: Box
-) -> Piece:
-    index = _within(members.pixels, window, settings)
+def unwrap_tile(members: Members, nodes: Nodes, settings: Settings, tile: Tile) -> Piece:
+    core, index, near = tile
     index = index if len(index) >= 3 else index[:0]
     points, intervals = members.take(index), settings.epochs.count - 1
     owned = np.zeros(len(index), bool)
@@ -94,7 +103,6 @@ def unwrap_tile(
     variance = np.zeros((len(index), intervals), np.float32)
     variance[is_ds] = nodes.interval_variance[points.node[is_ds]]
     slopes = np.zeros((len(index), intervals, 2), np.float16)
-    near = _within(nodes.pixels, window, settings)
     if any_slope(nodes.slopes[near]).any():  # a PS takes those of the DS in its cell
         away, nearest = spatial.cKDTree(nodes.pixels[near] / settings.cell).query(
             points.pixels / settings.cell
@@ -120,14 +128,15 @@ def anchors(members: Members, nodes: Nodes, settings: Settings) -> np.ndarray:
 def centred(values: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """Values minus the mean of their part."""
     result = values.copy()
-    for part in np.unique(parts):
-        members = parts == part
+    for members in by_label(parts).values():
         result[members] -= values[members].mean(axis=0, dtype=float).astype(values.dtype)
     return result
 
 
 def _within(pixels: np.ndarray, box: Box, settings: Settings) -> np.ndarray:
-    inside = np.ones(len(pixels), bool)
-    for axis, cells, size in zip(pixels.T, box, settings.cell):
-        inside &= (axis >= cells.start * size) & (axis < cells.stop * size)
-    return np.flatnonzero(inside)
+    return PixelIndex(pixels).within(_pixels_of(box, settings))
+
+
+def _pixels_of(box: Box, settings: Settings) -> tuple[slice, slice]:
+    rows, columns = (slice(b.start * size, b.stop * size) for b, size in zip(box, settings.cell))
+    return rows, columns

@@ -27,6 +27,12 @@ class Patch:
     origin: tuple[int, int]  # of the first pixel in the stack
     core: tuple[slice, slice]  # the part that is not halo
 
+    @property
+    def window(self) -> tuple[slice, slice]:
+        """Its rows and columns in the stack."""
+        (top, left), (rows, columns) = self.origin, self.usable.shape
+        return slice(top, top + rows), slice(left, left + columns)
+
     @cached_property
     def amplitudes(self) -> np.ndarray:
         return _magnitudes(self.samples)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..core.lookup import PixelIndex
 from .candidates import Candidates, rank_in_cell
 from .epochs import wrap
 from .patch import Patch
@@ -18,7 +19,7 @@ from .settings import cell_counts
 
 
 class Recalled(NamedTuple):
-    pixels: np.ndarray  # (PS, 2) row and column: the most coherent of each cell
+    ps: PixelIndex  # the most coherent of each cell
     height_phase: np.ndarray  # (PS, date) rad
     ds_cells: np.ndarray  # bool (row, column) of cells: those with DS, and beside them
 
@@ -40,10 +41,9 @@ def cells_around(pixels: np.ndarray, cell: tuple[int, int], shape: tuple[int, in
 
 def recall_candidates(patch: Patch, recalled: Recalled) -> Candidates:
     """Those in the core of `patch`, with their heights taken out."""
-    at = recalled.pixels - patch.origin
-    index = np.flatnonzero(((at >= 0) & (at < patch.usable.shape)).all(axis=1))
-    index = index[patch.inside()[tuple(at[index].T)]]
-    rows, columns = at[index].T
+    pixels, index = recalled.ps.pixels, recalled.ps.within(patch.window)
+    index = index[patch.inside()[tuple((pixels[index] - patch.origin).T)]]
+    rows, columns = (pixels[index] - patch.origin).T
     phase = wrap(np.angle(patch.samples[:, rows, columns].T) - recalled.height_phase[index])
     phase[~patch.valid[:, rows, columns].T] = np.nan
-    return Candidates(recalled.pixels[index], phase, np.zeros(len(index), np.float32))
+    return Candidates(pixels[index], phase, np.zeros(len(index), np.float32))

@@ -17,19 +17,17 @@ _MOST_TRIED = 5000
 
 
 def still_area(
-    network: Network, screens: Screens, part: int, settings: Settings
+    network: Network, screens: Screens, members: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, float]:
-    """The middle pixel, and radius in metres, of a disc of `part` that moves as most ground does.
+    """The middle pixel, and radius in metres, of a disc that moves as most ground does.
 
-    Radar measures only differences, but the commonest velocity is nearly always that of still
-    ground. Of the discs that have it, one that is small, surely unwrapped and under the most
-    typical APS is taken.
+    `members` are the points of one part. Radar measures only differences, but the commonest
+    velocity is nearly always that of still ground. Of the discs that have it, one that is small,
+    surely unwrapped and under the most typical APS is taken.
     """
-    inside = (network.parts == part) & (screens.grid.parts_at(network.pixels) == part)
-    inside = inside if inside.any() else network.parts == part
-    members = np.flatnonzero(
-        inside & network.complete if network.complete[inside].any() else inside
-    )
+    inside = screens.grid.parts_at(network.pixels[members]) == network.parts[members]
+    members = members[inside] if inside.any() else members
+    members = members[network.complete[members]] if network.complete[members].any() else members
     members = members[:: 1 + len(members) // _MOST_TRIED]
     series = screens.grid.sample(screens.motion, network.pixels[members])
     velocity = screens.model.velocity(series)

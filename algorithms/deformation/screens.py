@@ -8,6 +8,7 @@ from typing import Callable
 import numpy as np
 from scipy import spatial
 
+from ..core.lookup import by_label
 from .atmosphere import ApsFilter, date_variances
 from .ds_nodes import Nodes
 from .ds_surface import DsSurface, PsRates, make_ds_surface
@@ -38,7 +39,7 @@ class Screens:
     phase: np.ndarray  # (node, date): all that the ground shows, that of the DS included
     motion: np.ndarray  # (node, date): the smooth part less height, known delays and its mean
     filtered: np.ndarray  # (node, date): and without the APS
-    ground: np.ndarray  # (node, 1): the smooth part of the height error, in metres
+    ground: np.ndarray  # (node, 1): the ground's height error in metres, that of the DS included
     reliability: np.ndarray  # (node,)
     cycle_variance: np.ndarray  # (node,) (mm/yr)²
     ds: DsSurface
@@ -104,6 +105,7 @@ def make_screens(
         grid, model.velocity(motion), ds_nodes, bridged, ps, model, settings, mapper
     )
     phase += ds.local + ds.height[:, None] * height_phase
+    ground = ground + ds.height[:, None]
 
     doubts = np.stack([network.reliability, network.cycle_variance], axis=1)
     reliability, cycles = smoother(doubts, noise).T
@@ -170,28 +172,26 @@ def _ground_and_leak(
     commonest height against that: most PS stand near the ground, and a few far above it.
     """
     grid, count = smoother.grid, network.parts.max() + 1
+    # Roughness is the variance of the heights from one point of a part and kind to the next.
     levels, roughness = np.zeros((2, len(heights)), np.float32)
-    for part in range(1, count):
-        for kind in filter(np.any, (network.parts == part) & [network.is_ds, ~network.is_ds]):
-            levels[kind] = heights[kind] - np.median(heights[kind])
-            roughness[kind] = _roughness(heights, network.arcs, kind) + 1e-3
+    is_ds = network.is_ds
+    kinds = 2 * network.parts + is_ds
+    first, second = network.arcs[np.equal(*kinds[network.arcs.T])].T
+    rises, arcs_of = heights[first] - heights[second], by_label(kinds[first])
+    overall = heights.var()
+    for kind, members in by_label(kinds).items():
+        levels[members] = heights[members] - np.median(heights[members])
+        steps = rises[arcs_of.get(kind, [])]
+        known = len(steps) >= _FEWEST_GROUND_POINTS
+        roughness[members] = float(np.mean(steps**2) / 2 if known else overall) + 1e-3
     smooth = smoother(levels[:, None], roughness)
     at_points, datums = grid.sample(smooth, network.pixels)[:, 0], np.zeros(count, np.float32)
-    for part in range(1, count):
-        members = network.parts == part
-        if np.count_nonzero(members & network.is_ds) >= _FEWEST_GROUND_POINTS:
-            datums[part] = np.median(heights[members & network.is_ds])
+    for part, members in by_label(network.parts).items():
+        if np.count_nonzero(is_ds[members]) >= _FEWEST_GROUND_POINTS:
+            datums[part] = np.median(heights[members[is_ds[members]]])
         else:
-            above = (heights - at_points)[members]
+            above = heights[members] - at_points[members]
             datums[part] = np.median(at_points[members]) + np.median(above[densest(above, 0.3)])
     expected = model.variance @ model.epochs.height_estimator() ** 2
     share = np.float32(min(1.0, 1.5 * expected / (at_points.var() + 1e-9)))
     return (1 - share) * smooth, share * smooth + datums[grid.parts.reshape(-1, 1)]
-
-
-def _roughness(heights: np.ndarray, arcs: np.ndarray, members: np.ndarray) -> float:
-    """The variance of heights from one of `members` to the next."""
-    first, second = arcs[members[arcs].all(axis=1)].T
-    if len(first) < _FEWEST_GROUND_POINTS:
-        return float(heights.var())
-    return float(np.mean((heights[first] - heights[second]) ** 2) / 2)

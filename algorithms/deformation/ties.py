@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.lookup import by_label
 from ..core.unwrapping import Mesh
 from .candidates import rank_in_cell
 from .epochs import wrap
@@ -67,8 +68,9 @@ def tie_tiles(members: Members, pieces: list[Piece], settings: Settings) -> Netw
     arcs = np.concatenate([piece.arcs for piece in pieces])
     arcs = (np.cumsum(kept) - 1)[arcs[kept[arcs[:, 0]] & (parts[arcs[:, 0]] == parts[arcs[:, 1]])]]
     missing = np.isnan(members.phase)
+    members_of = by_label(parts)
     for part in np.unique(parts[kept & missing.any(axis=1)]):
-        inside = parts == part
+        inside = members_of[part]
         gapped = np.where(missing[inside], np.float32(np.nan), phase[inside])
         phase[inside] = fill_missing(gapped, settings.metres(members.pixels[inside]))
     phase -= phase.mean(axis=1, keepdims=True)

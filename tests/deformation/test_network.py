@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from support.motion import WAVELENGTH, noise, rms, schedule
 
+from sarstrata.algorithms.core.lookup import PixelIndex
 from sarstrata.algorithms.deformation.arcs import in_triangle, second_best
 from sarstrata.algorithms.deformation.candidates import Candidates
 from sarstrata.algorithms.deformation.ds_nodes import Nodes
 from sarstrata.algorithms.deformation.epochs import Epochs, wrap
-from sarstrata.algorithms.deformation.network import Members, select_tile, unwrap_tile
+from sarstrata.algorithms.deformation.network import Members, Tile, select_tile, unwrap_tile
 from sarstrata.algorithms.deformation.settings import Settings, choose_cell, choose_window
 from sarstrata.algorithms.deformation.sidelobes import find_echoes
 from sarstrata.algorithms.deformation.spatial_unwrapping import close_pairs
@@ -37,11 +38,16 @@ def network_of(phase, pixels=PIXELS, tile=30, overlap=6, settings=SETTINGS):
     intervals = np.zeros((0, phase.shape[1] - 1))
     nodes = Nodes(pixels[:0], found.phase[:0], intervals, intervals[..., None], *np.zeros((6, 0)))
     cells = tuple(pixels.max(axis=0, initial=0) // 2 + 1)
-    tiles = plan_blocks(Tiling(cells, 1, (overlap, overlap), size=(tile, tile)), 1e9)
-    chosen = [select_tile(found, nodes, settings, each.core, each.window) for each in tiles]
+    blocks = plan_blocks(Tiling(cells, 1, (overlap, overlap), size=(tile, tile)), 1e9)
+
+    def tiles(points):
+        indexes = PixelIndex(points.pixels), PixelIndex(nodes.pixels)
+        return [Tile.of(each.core, each.window, *indexes, settings) for each in blocks]
+
+    chosen = [select_tile(found, nodes, settings, each) for each in tiles(found)]
     members = Members(*map(np.concatenate, zip(*chosen)))
     members = members.take(np.lexsort(members.pixels.T[::-1]))
-    pieces = [unwrap_tile(members, nodes, settings, each.core, each.window) for each in tiles]
+    pieces = [unwrap_tile(members, nodes, settings, each) for each in tiles(members)]
     return tie_tiles(members, pieces, settings)
 
 

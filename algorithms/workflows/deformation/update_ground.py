@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.layover import ground_shift
+from ...core.lookup import PixelIndex, by_label
 from ...deformation.recall import Recalled, best_ps, cells_around
 from ...deformation.settings import Settings
 from ...engine.run import Run
@@ -114,7 +115,7 @@ def recall(
     height, pattern = stored.column("dem_error")[ps], settings.epochs.height_phase[recent]
     height_phase = phase_of_heights(height, pixels[ps], pattern, placement)
     cells = cells_around(pixels[found & is_ds], settings.cell, placement.geometry.shape)
-    return Recalled(pixels[ps], height_phase, cells)
+    return Recalled(PixelIndex(pixels[ps]), height_phase, cells)
 
 
 def reference_points(
@@ -134,12 +135,12 @@ def reference_points(
     chosen &= (parts == 1) & (pixels[:, 0] >= 0)
     # The map does not record the references of its further parts, but they stand still in it.
     restless = np.abs(stored.column("velocity")) + stored.column("velocity_sd")
-    for part in np.unique(parts[parts > 1]):
-        members = np.flatnonzero((parts == part) & (pixels[:, 0] >= 0))
-        if len(members):
-            stillest = pixels[members[restless[members].argmin()]]
-            away = np.hypot(*settings.metres(pixels[members] - stillest).T)
-            chosen[members[np.argsort(away)[:_STILL_POINTS]]] = True
+    further = np.flatnonzero((parts > 1) & (pixels[:, 0] >= 0))
+    for group in by_label(parts[further]).values():
+        members = further[group]
+        stillest = pixels[members[restless[members].argmin()]]
+        away = np.hypot(*settings.metres(pixels[members] - stillest).T)
+        chosen[members[np.argsort(away)[:_STILL_POINTS]]] = True
     return chosen
 
 

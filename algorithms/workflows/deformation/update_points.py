@@ -63,7 +63,8 @@ class Updater:
         shape = len(chosen), len(self.extension.recent)
         smooth, fast = np.zeros((2, *shape), np.float32)
         parts, extended = self.screens.grid.parts_at(known.pixels), np.zeros(len(chosen), bool)
-        for label, zero in zeros.items():
+        for label in zeros.keys() & np.unique(rows["part"]).tolist():
+            zero = zeros[label]
             members = (rows["part"] == label) & (parts == zero.part)
             smooth[members], fast[members], extended[members] = zero.smooth, zero.fast, True
         recent = self._measure(known, smooth + fast)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ...core.lookup import by_label
 from ...deformation.extension import Extension
 from ...deformation.recall import Recalled
 from ...deformation.screens import Screens, make_screens
@@ -152,9 +153,12 @@ def _by_block(pixels: np.ndarray, blocks: list[Block]) -> list[np.ndarray]:
 
 def _zeros(updater: Updater, groups: list[np.ndarray], chosen: np.ndarray) -> dict[int, Zero]:
     parts, zeros = updater.stored.column("part"), {}
-    groups = [group[chosen[group]] for group in groups]
-    for part in np.unique(parts[chosen]).astype(int).tolist():
-        zero = updater.reference([group[parts[group] == part] for group in groups])
+    by_part = defaultdict(list)
+    for group in (group[chosen[group]] for group in groups):
+        for part, members in by_label(parts[group]).items():
+            by_part[part].append(group[members])
+    for part, references in by_part.items():
+        zero = updater.reference(references)
         if zero:
             zeros[part] = zero
     if 1 not in zeros:

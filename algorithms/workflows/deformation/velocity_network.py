@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Callable, NamedTuple, TypeVar
 
 import numpy as np
 
+from ...core.lookup import PixelIndex
 from ...deformation import network as tiles
 from ...deformation.candidates import Candidates, find_candidates, merge_candidates
 from ...deformation.ds_nodes import Nodes, doubt_lone_claims, find_nodes
-from ...deformation.network import Mapper, Members, Network, Piece
+from ...deformation.network import Mapper, Members, Network, Piece, Tile
 from ...deformation.patch import GLARE_REACH
 from ...deformation.recall import Recalled, recall_candidates
 from ...deformation.relinking import Demodulation, adopt, relink
@@ -142,7 +143,7 @@ def _candidate_block(
 def _select(
     candidates: Candidates, nodes: Nodes, scene: Scene, settings: Settings, run: Run
 ) -> Members:
-    task = partial(_tile, tiles.select_tile, candidates, nodes, settings)
+    task = _tile_task(tiles.select_tile, candidates, nodes, settings)
     results = run.map_blocks("Choosing points", task, _cell_tiling(scene, settings), 0.16)
     return Members(*map(np.concatenate, zip(*(_unpack(Members, each) for _, each in results))))
 
@@ -152,13 +153,22 @@ def _unwrap(
 ) -> Network | None:
     if len(members.pixels) < 3:
         return None
-    task = partial(_tile, tiles.unwrap_tile, members, nodes, settings)
+    task = _tile_task(tiles.unwrap_tile, members, nodes, settings)
     results = run.map_blocks("Unwrapping", task, _cell_tiling(scene, settings), until)
     return tie_tiles(members, [_unpack(Piece, each) for _, each in results], settings)
 
 
-def _tile(stage: Any, points: Any, nodes: Nodes, settings: Settings, block: Block) -> Arrays:
-    return _pack(stage(points, nodes, settings, block.core, block.window))
+def _tile_task(
+    stage: Any, points: Any, nodes: Nodes, settings: Settings
+) -> Callable[[Block], Arrays]:
+    indexes = PixelIndex(points.pixels), PixelIndex(nodes.pixels)
+    return partial(_tile, partial(stage, points, nodes, settings), *indexes, settings)
+
+
+def _tile(
+    stage: Any, points: PixelIndex, nodes: PixelIndex, settings: Settings, block: Block
+) -> Arrays:
+    return _pack(stage(Tile.of(block.core, block.window, points, nodes, settings)))
 
 
 def _relink(network: Network, nodes: Nodes, scene: Scene, settings: Settings, run: Run) -> None:
@@ -171,18 +181,17 @@ def _relink(network: Network, nodes: Nodes, scene: Scene, settings: Settings, ru
             points = points[smooth.is_steep(network.pixels[points])]
         if not len(points):
             return
-        task = partial(_relink_block, scene, settings, smooth, network.pixels[points])
+        task = partial(_relink_block, scene, settings, smooth, PixelIndex(network.pixels[points]))
         for _, found in run.map_blocks(label, task, _linking_tiling(scene, settings), until):
             if len(found["index"]):
                 adopt(network, nodes, points[found["index"]], _unpack(Nodes, found))
 
 
 def _relink_block(
-    scene: Scene, settings: Settings, smooth: Demodulation, pixels: np.ndarray, block: Block
+    scene: Scene, settings: Settings, smooth: Demodulation, points: PixelIndex, block: Block
 ) -> Arrays:
-    """Reads only as much of the block as its share of `pixels` needs."""
-    first, last = np.array([(part.start, part.stop) for part in block.core]).T
-    index = np.flatnonzero(((pixels >= first) & (pixels < last)).all(axis=1))
+    """Reads only as much of the block as its share of the `points` needs."""
+    pixels, index = points.pixels, points.within(block.core)
     if not len(index):
         return {"index": index}
     rows, columns = (

@@ -183,12 +183,18 @@ class VelocityOutputs:
         """The mean of the points in each pixel. Motion is shown only where it has the reference."""
         first, last = [part.start for part in window], [part.stop for part in window]
         shape = last[0] - first[0], last[1] - first[1]
-        inside = [
-            ((f["pixels"] >= first) & (f["pixels"] < last)).all(axis=1) for _, f in self._held
+        reach = self._placement.reach
+        near = [
+            found
+            for core, found in self._held
+            if all(
+                a.start - reach < b.stop and b.start - reach < a.stop for a, b in zip(core, window)
+            )
         ]
+        inside = [((f["pixels"] >= first) & (f["pixels"] < last)).all(axis=1) for f in near]
 
         def gathered(name: str) -> np.ndarray:
-            return np.concatenate([f[name][chosen] for (_, f), chosen in zip(self._held, inside)])
+            return np.concatenate([f[name][chosen] for f, chosen in zip(near, inside)])
 
         cells, tied = (
             np.ravel_multi_index((gathered("pixels") - first).T, shape),

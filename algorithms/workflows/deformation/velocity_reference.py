@@ -7,6 +7,7 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
+from ...core.lookup import by_label
 from ...deformation.densification import Points
 from ...deformation.motion import PhaseSeries
 from ...deformation.network import Network
@@ -55,7 +56,7 @@ class ReferenceRequest:
             return _polygon(self._area, self._window, densifier, run)
         if self._pixel is not None:
             return _nearest(self._pixel, densifier, network, run)
-        found = _automatic(densifier, network, 1, run)
+        found = _automatic(densifier, network, np.flatnonzero(network.parts == 1), run)
         if found is None:
             raise UserError(
                 f"No point of {densifier.scene.stack.name} is coherent enough to be the reference. "
@@ -67,8 +68,8 @@ class ReferenceRequest:
 def make_datum(reference: Reference, densifier: Densifier, network: Network, run: Run) -> Datum:
     """Each part that is not tied to the reference is measured against its own stillest ground."""
     found = {reference.part: reference}
-    for part in range(1, network.parts.max() + 1):
-        other = found.get(part) or _automatic(densifier, network, part, run)
+    for part, members in by_label(network.parts).items():
+        other = found.get(part) or _automatic(densifier, network, members, run)
         found[part] = other or reference  # without points there is nothing to measure
     labels = np.zeros(len(found) + 1, np.int32)
     labels[list(found)] = np.arange(1, len(labels))
@@ -142,9 +143,12 @@ def _nearest(pixel: np.ndarray, densifier: Densifier, network: Network, run: Run
     return Reference("point", x, y, 0.0, int(chosen.sum()), part, points.series.take(chosen).mean())
 
 
-def _automatic(densifier: Densifier, network: Network, part: int, run: Run) -> Reference | None:
-    settings = densifier.settings
-    middle, radius = still_area(network, densifier.screens, part, settings)
+def _automatic(
+    densifier: Densifier, network: Network, members: np.ndarray, run: Run
+) -> Reference | None:
+    """For the part whose points are `members`."""
+    settings, part = densifier.settings, network.parts[members[0]]
+    middle, radius = still_area(network, densifier.screens, members, settings)
 
     def within(points: Points, places: Places) -> np.ndarray:
         away = np.hypot(*settings.metres(places.pixels - middle).T)
