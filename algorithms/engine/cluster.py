@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import socket
+import shutil
 import threading
 import time
+from collections.abc import Generator, Iterable
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Callable
 
 from ..errors import UserError
-from .checkpoints import code_digest
+from .executors import in_order
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
@@ -41,7 +43,6 @@ class Cluster:
                 "Start it, or clear the scheduler address to run on this machine."
             ) from error
         self._address, self._tick, self._warn = address, tick, warn
-        self._stage: tuple[Any, Any] = None, None
         threads = self._client.nthreads()
         self._members, self.workers = set(threads), sum(threads.values())
         self._counted = self._last_manned = time.monotonic()
@@ -49,12 +50,23 @@ class Cluster:
             self.close()
             raise UserError(f"The Dask scheduler at {address} has no workers. Start at least one.")
 
-    def submit(self, function: Callable[[Any], Any], item: Any) -> Any:
-        if self._client.status != "running":
-            raise self._lost_scheduler()
-        if function is not self._stage[0]:
-            self._stage = function, self._shared(_Task(function, code_digest()))
-        return self._client.submit(_call, self._stage[1], item, pure=False)
+    def map(
+        self, task: Callable[[Any], Any], folder: Path, items: Iterable[Any]
+    ) -> Generator[Any, None, None]:
+        """Results in order. The task's tables lie in `folder` meanwhile, which workers must see."""
+        from .parcels import Parcel
+
+        try:
+            parcel: Any = Parcel(task, folder)
+            if len(parcel.contents) >= _LARGE_TASK_BYTES:
+                # It then travels once to each worker. Unlike scattered data, it survives them.
+                parcel = self._start(_same, parcel)
+            yield from in_order(self, parcel, items)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def submit(self, parcel: Any, item: Any, /) -> Any:
+        return self._start(_call, parcel, item)
 
     def result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -87,13 +99,10 @@ class Cluster:
         with suppress(Exception):  # the scheduler may be gone
             self._client.close(_CONNECT_SECONDS)
 
-    def _shared(self, task: _Task) -> Any:
-        """A large task travels once to each worker. Unlike scattered data, it survives them."""
-        import cloudpickle
-
-        if len(cloudpickle.dumps(task)) < _LARGE_TASK_BYTES:
-            return task
-        return self._client.submit(_same, task, pure=False)
+    def _start(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if self._client.status != "running":
+            raise self._lost_scheduler()
+        return self._client.submit(function, *arguments, pure=False)
 
     def _count_workers(self) -> None:
         members, self._counted = set(self._client.nthreads()), time.monotonic()
@@ -114,13 +123,6 @@ class Cluster:
         )
 
 
-class _Task:
-    """A plain object, which Dask passes on without looking inside."""
-
-    def __init__(self, function: Callable[[Any], Any], digest: str) -> None:
-        self.function, self.digest = function, digest
-
-
 def _fetch(future: Any, fetched: Future[Any]) -> None:
     try:
         fetched.set_result(future.result())
@@ -128,20 +130,9 @@ def _fetch(future: Any, fetched: Future[Any]) -> None:
         fetched.set_exception(error)
 
 
-def _same(task: _Task) -> _Task:
-    return task
+def _same(parcel: Any) -> Any:
+    return parcel
 
 
-def _call(task: _Task, item: Any) -> Any:
-    where = f"the Dask worker on {socket.gethostname()}"
-    if task.digest != code_digest():
-        raise UserError(
-            f"SAR Strata is another version in {where}. Install this one there, and restart it."
-        )
-    try:
-        return task.function(item)
-    except UserError as error:
-        raise UserError(
-            f"{error} This was in {where}, which must see the inputs and the output folder under "
-            "the same paths."
-        ) from None
+def _call(parcel: Any, item: Any) -> Any:
+    return parcel.run(item)

@@ -116,6 +116,8 @@ class Run:
         folder = self._staging.scratch()
         free = shutil.disk_usage(folder).free
         self._scene_bytes = memory_bytes
+        if self.settings.scheduler:  # the workers get the scene's tables by way of the disk
+            disk_bytes += memory_bytes
         self.log(
             f"Needs up to {self._memory(self.budget_bytes)} of memory and "
             f"{_size(disk_bytes)} of disk ({_size(free)} free)."
@@ -154,8 +156,10 @@ class Run:
         stage = repr((self.provenance, len(self._checkpoints), label))
         key = fingerprint(stage, self._staging.inputs)
         self._checkpoints.append(stage_checkpoints(self.settings.resume_path, key))
-        limit = None if self._cluster else self._lookahead(tiling, blocks)
-        compute = partial(in_order, executor, task, limit=limit)
+        if self._cluster:
+            compute = partial(self._cluster.map, task, self.scratch("tables"))
+        else:
+            compute = partial(in_order, executor, task, limit=self._lookahead(tiling, blocks))
         results = self._resuming(compute, task, blocks, self._checkpoints[-1])
         return self._reporting(label, results, len(blocks), until)
 
