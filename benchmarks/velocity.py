@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from osgeo import gdal
@@ -22,7 +23,7 @@ from ..algorithms.simulation import Acquisitions, Cover, Deformation, simulate_t
 from .harness import Bench, Measured, one_core
 
 _STRIP_SAMPLES = 5_000_000
-_INTEGER_SCALE = 1000
+INTEGER_SCALE = 1000
 _DEFLATED = ["COMPRESS=DEFLATE", "ZLEVEL=4", "TILED=YES", "BLOCKXSIZE=128", "BLOCKYSIZE=128"]
 _VARIED = {
     "40 dates over 3 years": (Acquisitions(40, 24, atmosphere=6), Deformation(seasonal=4)),
@@ -132,34 +133,47 @@ def write_scene(
 
     Returns the true velocity, the atmosphere's share of a fitted one, the height and the cover.
     """
-    dates, baselines = acquisitions.schedule(seed)
-    paths = [folder / f"{date:%Y%m%d}.tif" for date in dates]
-    driver = gdal.GetDriverByName("GTiff")
-    files = [driver.Create(str(path), side, side, 1, gdal.GDT_CInt16) for path in paths]
+    files = create_images(folder, (side, side), acquisitions, seed)
     truth = np.empty((4, side, side), np.float32)
-    step = max(1, _STRIP_SAMPLES // (side * len(dates)))
+    step = max(1, _STRIP_SAMPLES // (side * len(files)))
     for top in range(0, side, step):
         rows = slice(top, min(side, top + step))
         strip = simulate_time_series((side, side), acquisitions, ground, seed, rows)
         for file, image in zip(files, strip.slc):
-            file.GetRasterBand(1).WriteArray(image * _INTEGER_SCALE, 0, top)
+            file.GetRasterBand(1).WriteArray(image * INTEGER_SCALE, 0, top)
             file.FlushCache()
         time = strip.years - strip.years.mean()
         floor = np.tensordot(time / (time @ time), strip.atmosphere, 1)
         truth[:, rows] = strip.velocity, floor, strip.height_error, strip.cover
+    describe_images(folder, (side, side), acquisitions, seed)
+    return truth
+
+
+def create_images(
+    folder: Path, shape: tuple[int, int], acquisitions: Acquisitions, seed: int
+) -> list[Any]:
+    """An empty CInt16 GeoTIFF for each date."""
+    driver = gdal.GetDriverByName("GTiff")
+    paths = (folder / f"{date:%Y%m%d}.tif" for date in acquisitions.schedule(seed)[0])
+    return [driver.Create(str(path), shape[1], shape[0], 1, gdal.GDT_CInt16) for path in paths]
+
+
+def describe_images(
+    folder: Path, shape: tuple[int, int], acquisitions: Acquisitions, seed: int
+) -> None:
+    """Write stack.vrt over those images."""
     geometry = Geometry(
-        (side, side),
+        shape,
         (500_000, acquisitions.spacing, 0, 4_000_000, 0, -acquisitions.spacing),
         "EPSG:32633",
         incidence=Quantity(acquisitions.incidence),
         slant_range=Quantity(acquisitions.slant_range),
     )
     images = tuple(
-        Image(Source(path), date, baseline=float(baseline))
-        for path, date, baseline in zip(paths, dates, baselines)
+        Image(Source(folder / f"{date:%Y%m%d}.tif"), date, baseline=float(baseline))
+        for date, baseline in zip(*acquisitions.schedule(seed))
     )
     write_stack(Stack(images, geometry, acquisitions.wavelength), folder / "stack.vrt")
-    return truth
 
 
 def compress_scene(folder: Path) -> list[Path]:
