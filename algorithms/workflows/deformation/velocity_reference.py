@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .velocity_scene import Scene, window_around
 _SNAP_METRES = 150.0
 _SNAP_PIXELS = 2
 _STRIP_ROWS = 16
+_STAGE = "Measuring the reference"
 
 
 class Reference(NamedTuple):
@@ -67,9 +69,12 @@ class ReferenceRequest:
 
 def make_datum(reference: Reference, densifier: Densifier, network: Network, run: Run) -> Datum:
     """Each part that is not tied to the reference is measured against its own stillest ground."""
+    others = by_label(network.parts)
+    others.pop(reference.part, None)
+    # A part's still area is about one block, so the threads share out parts.
+    measure = partial(_automatic, densifier, network, run=run, on_one_thread=True)
     found = {reference.part: reference}
-    for part, members in by_label(network.parts).items():
-        other = found.get(part) or _automatic(densifier, network, members, run)
+    for part, other in zip(others, run.map(_STAGE, measure, list(others.values()))):
         found[part] = other or reference  # without points there is nothing to measure
     labels = np.zeros(len(found) + 1, np.int32)
     labels[list(found)] = np.arange(1, len(labels))
@@ -144,7 +149,11 @@ def _nearest(pixel: np.ndarray, densifier: Densifier, network: Network, run: Run
 
 
 def _automatic(
-    densifier: Densifier, network: Network, members: np.ndarray, run: Run
+    densifier: Densifier,
+    network: Network,
+    members: np.ndarray,
+    run: Run,
+    on_one_thread: bool = False,
 ) -> Reference | None:
     """For the part whose points are `members`."""
     settings, part = densifier.settings, network.parts[members[0]]
@@ -155,7 +164,8 @@ def _automatic(
         return (away <= radius) & (points.parts == part)
 
     reach = radius / np.array(settings.spacing) + densifier.placement.reach
-    found = _mean_of(within, _around(middle, reach, densifier.scene), densifier, run)
+    window = _around(middle, reach, densifier.scene)
+    found = _mean_of(within, _measure_window(window, densifier, run, on_one_thread), densifier)
     x, y = map(
         float, densifier.scene.geometry.coordinates(middle[0], middle[1], densifier.placement.crs)
     )
@@ -166,7 +176,7 @@ def _polygon(area: Polygons, window: Window, densifier: Densifier, run: Run) -> 
     def within(_: Points, places: Places) -> np.ndarray:
         return area.contain(places.x, places.y, densifier.placement.crs)
 
-    found = _mean_of(within, window, densifier, run)
+    found = _mean_of(within, _measure_window(window, densifier, run), densifier)
     if found is None:
         raise UserError(
             "The reference polygon holds no coherent point. Draw it over stable, built-up ground."
@@ -180,11 +190,13 @@ def _has_every_date(points: Points) -> np.ndarray:
 
 
 def _mean_of(
-    within: Callable[[Points, Places], np.ndarray], window: Window, densifier: Densifier, run: Run
+    within: Callable[[Points, Places], np.ndarray],
+    measured: Iterable[tuple[Points, Places]],
+    densifier: Densifier,
 ) -> Reference | None:
     """The mean of the chosen points of one part: that which has the most."""
     sums: dict[int, list[Any]] = {}
-    for points, places in _measure_window(window, densifier, run):
+    for points, places in measured:
         inside = within(points, places) & np.isfinite(places.x)
         for part in np.unique(points.parts[inside]).tolist():
             chosen = inside & (points.parts == part)
@@ -212,7 +224,7 @@ def _measure_all(window: Window, densifier: Densifier, run: Run) -> tuple[Points
 
 
 def _measure_window(
-    window: Window, densifier: Densifier, run: Run
+    window: Window, densifier: Densifier, run: Run, on_one_thread: bool = False
 ) -> Iterator[tuple[Points, Places]]:
     tiling = densifier.tiling((window[0].stop - window[0].start, window[1].stop - window[1].start))
     blocks = []
@@ -223,7 +235,9 @@ def _measure_window(
             for part, halo, count in zip(core, tiling.halo, densifier.scene.geometry.shape)
         ]
         blocks.append(Block((core[0], core[1]), (padded[0], padded[1])))
-    return run.map("Measuring the reference", densifier.measure, blocks)
+    if on_one_thread:
+        return map(densifier.measure, blocks)
+    return run.map(_STAGE, densifier.measure, blocks)
 
 
 def _around(pixel: np.ndarray, reach: np.ndarray, scene: Scene) -> Window:
