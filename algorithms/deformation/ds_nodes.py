@@ -17,7 +17,7 @@ from ..core.centres import Centres
 from ..core.jit import kernel
 from ..core.neighbours import NeighbourSelector
 from ..phase_linking.linking import link_series
-from .epochs import least_squares, phasors_of
+from .epochs import phasors_of
 from .fringes import any_slope, demodulated_windows, find_fringes
 from .patch import Patch
 from .settings import Settings
@@ -173,7 +173,7 @@ def _describe(
     span = (np.sum(late * time, axis=1) - np.sum(early * time, axis=1)) / third[:, 0]
     closure = np.angle(long_pair[:, 0]) / span
     by_long_pair = _phase_variance(strength / looks, looks) / span**2 + closure**2
-    leverage = np.cumsum(least_squares(np.array([np.ones_like(time), time]))[1])[:-1] ** 2
+    leverage = settings.epochs.jump_leverage
     by_chain = np.sum(np.where(coherent, interval_variance, _UNSEEN_JUMP**2) * leverage, axis=1)
     by_chain += _SHORT_PAIR_BIAS**2
 

@@ -15,7 +15,6 @@ from .motion import MotionModel
 from .network import Mapper
 from .pooling import OVERLAP, pool_rates
 from .settings import Settings
-from .spatial_unwrapping import slip_leverage
 
 _OWN_RATE = 9.0  # variances: beyond three SDs a DS is believed against its surroundings
 OFFERED_CELLS = 2.5  # how far a pixel may look for its DS: beyond any window that an edge spoils
@@ -63,7 +62,7 @@ def make_ds_surface(
     changes = np.diff(local[bridged], axis=1) * ~broken[bridged]
     local[bridged] = np.cumsum(np.pad(changes, ((0, 0), (1, 0))), axis=1)
     adrift = ~nodes.lasting & ~bridged
-    variance[adrift] += broken[adrift] @ slip_leverage(epochs) * (scale**2 / 12)
+    variance[adrift] += broken[adrift] @ epochs.slip_leverage * (scale**2 / 12)
     local += np.outer(nodes.closure * nodes.lasting, epochs.time)  # the long pair has no bias
     local, height = epochs.split_height(local - local.mean(axis=1, keepdims=True))
     rate = model.own_rate(local)

@@ -53,6 +53,17 @@ class Epochs:
         return np.concatenate([[0], np.cumsum(lengths > _LONG_INTERVAL * np.median(lengths))])
 
     @property
+    def jump_leverage(self) -> np.ndarray:
+        """(date − 1,) the squared error of the rate, in rad/yr, from 1 rad lost in an interval."""
+        rate = least_squares(np.array([np.ones(self.count), self.time]))[1]
+        return np.cumsum(rate)[:-1] ** 2
+
+    @property
+    def slip_leverage(self) -> np.ndarray:
+        """Float32 `jump_leverage` of a whole cycle."""
+        return ((2 * np.pi) ** 2 * self.jump_leverage).astype(np.float32)
+
+    @property
     def resolves_seasons(self) -> bool:
         return bool(np.ptp(self.years) >= _SEASONAL_YEARS and self.count >= _SEASONAL_DATES)
 

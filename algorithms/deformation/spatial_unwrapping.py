@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 from ..core.jit import kernel
 from ..core.unwrapping import Mesh
 from .arcs import ArcTest, adjacency, in_triangle, increments
-from .epochs import Epochs, least_squares, mean_phasor, nearest_congruent, phasors_of, wrap
+from .epochs import Epochs, mean_phasor, nearest_congruent, phasors_of, wrap
 from .fringes import any_slope
 from .settings import Settings
 
@@ -89,7 +89,7 @@ def unwrap_points(
     unwrapped -= unwrapped.mean(axis=1, keepdims=True)
     _mend_lone_slips(unwrapped, (links @ unwrapped + unwrapped) / degree, positions, epochs.runs)
     return Unwrapped(
-        unwrapped, groups, arcs, np.prod(1 - slip, axis=1), slip @ slip_leverage(epochs)
+        unwrapped, groups, arcs, np.prod(1 - slip, axis=1), slip @ epochs.slip_leverage
     )
 
 
@@ -108,12 +108,6 @@ def _mend_lone_slips(
         axis=1
     )
     phase[suspects[follows]] = mended[follows]
-
-
-def slip_leverage(epochs: Epochs) -> np.ndarray:
-    """(date − 1,) the squared error of the rate, in rad/yr, from a cycle lost in each interval."""
-    rate = least_squares(np.array([np.ones(epochs.count), epochs.time]))[1]
-    return ((2 * np.pi * np.cumsum(rate)[:-1]) ** 2).astype(np.float32)
 
 
 def fill_missing(phase: np.ndarray, positions: np.ndarray) -> np.ndarray:
