@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -17,6 +19,11 @@ _ACQUISITIONS = Acquisitions(20, 24)
 _MEMORY_MB = 200  # gives the blocks that the default gives 100 dates
 _ISLAND, _STRAIT = 170, 30  # pixels
 _LONGEST_ARC = 300  # metres, which do not cross a strait
+_KEEP_FREED_MEMORY = {  # as docs/large_jobs.md starts a worker
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+    "MALLOC_MMAP_MAX_": "0",
+    "MALLOC_ARENA_MAX": "1",
+}
 
 
 def measure(bench: Bench) -> None:
@@ -34,7 +41,9 @@ def measure(bench: Bench) -> None:
         note += f"; {times[-1] / times[0]:.1f} × the time of the shortest"
         bench.record(work, "SAR Strata", measured, side**2 * count, note)
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": bench.folder}
-    with LocalCluster(n_workers=bench.threads, threads_per_worker=1, **local) as cluster:
+    with mock.patch.dict(os.environ, _KEEP_FREED_MEMORY):
+        cluster = LocalCluster(n_workers=bench.threads, threads_per_worker=1, **local)
+    with cluster:
         measured, _ = _map(bench, replace(settings, scheduler=cluster.scheduler_address))
         with cluster.get_client() as client:
             note = f"a worker peaks at {max(client.run(_peak_mb).values()):.0f} MB"
