@@ -5,9 +5,9 @@ from __future__ import annotations
 import shutil
 import threading
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, Future, wait
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Callable
 
@@ -18,6 +18,7 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
 _DESERTED_SECONDS = 600  # long enough for a batch queue to start new workers
 _LARGE_TASK_BYTES = 1 << 20
+_BROKEN_CONNECTION = CancelledError, OSError, RuntimeError
 _RESUME = "Run the job again: it resumes from the blocks that were saved."
 
 
@@ -51,7 +52,7 @@ class Cluster:
             raise UserError(f"The Dask scheduler at {address} has no workers. Start at least one.")
 
     def map(
-        self, task: Callable[[Any], Any], folder: Path, items: Iterable[Any]
+        self, task: Callable[[Any], Any], folder: Path, items: Sequence[Any]
     ) -> Generator[Any, None, None]:
         """Results in order. The task's tables lie in `folder` meanwhile, which workers must see."""
         from .parcels import Parcel
@@ -61,7 +62,12 @@ class Cluster:
             if len(parcel.contents) >= _LARGE_TASK_BYTES:
                 # It then travels once to each worker. Unlike scattered data, it survives them.
                 parcel = self._start(_same, parcel)
-            yield from in_order(self, parcel, items)
+            with closing(in_order(self, parcel, items)) as results:
+                for done, result in enumerate(results, 1):
+                    if done == len(items):  # a loss since the last count would go untold
+                        with suppress(*_BROKEN_CONNECTION):
+                            self._count_workers()
+                    yield result
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
@@ -90,7 +96,7 @@ class Cluster:
             raise UserError(
                 f"A Dask worker lacks a package ({error}). Install SAR Strata on every node."
             ) from error
-        except (CancelledError, OSError, RuntimeError) as error:
+        except _BROKEN_CONNECTION as error:
             if self._client.status == "running" and future.status == "error":
                 raise  # by the task itself
             raise self._lost_scheduler() from error

@@ -33,7 +33,10 @@ def cluster(tmp_path_factory):
         yield started
 
 
-def test_a_cluster_gives_the_threads_result_though_a_worker_is_killed(series, cluster, tmp_path):
+def test_a_cluster_gives_the_threads_result_though_a_worker_is_killed(
+    series, cluster, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(cluster_module, "_POLL_SECONDS", 600)  # the run ends between two counts
     stack, expected = series
     recorder, killed = Recorder(), []
 
@@ -47,6 +50,7 @@ def test_a_cluster_gives_the_threads_result_though_a_worker_is_killed(series, cl
     output = tmp_path / "out.tif"
     api.run("phaselinking", settings=settings, feedback=recorder, input=stack, output=output)
     assert killed
+    assert sum("is lost" in warning for warning in recorder.warnings) == 1
     assert "Running blocks on 3 Dask threads." in recorder.infos
     assert np.array_equal(read_tiff(output), expected, equal_nan=True)
 
