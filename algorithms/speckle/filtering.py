@@ -11,9 +11,10 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from ..core.centres import Centres
+from ..core.windows import Window, widened
 from .homogeneous import homogeneous_means
 from .lee import lee_sigma, refined_lee
-from .model import Correlation, Filtered, Speckled, Window, widened
+from .model import Correlation, Filtered, Speckled
 from .multitemporal import MEAN_REACH, RatioFilter, multitemporal_reach, temporal_mean
 from .non_local import non_local, non_local_reach
 from .polarimetry import covariance_planes

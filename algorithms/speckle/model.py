@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Window = tuple[slice, slice]
+from ..core.windows import Window
 
 TINY = 1e-20  # stands in for zero power under a logarithm or a division
 
@@ -63,20 +63,3 @@ class Filtered(NamedTuple):
 
     def cropped(self, window: Window) -> Filtered:
         return Filtered(self.planes[(..., *window)], self.looks[(..., *window)])
-
-
-def widened(window: Window, margin: int, shape: tuple[int, ...]) -> tuple[Window, Window]:
-    """`window` with a margin, as far as `shape` allows, and its own place within that."""
-    rows, columns = (
-        slice(max(part.start - margin, 0), min(part.stop + margin, size))
-        for part, size in zip(window, shape)
-    )
-    return (rows, columns), shifted(window, -rows.start, -columns.start)
-
-
-def shifted(window: Window, down: int, across: int) -> Window:
-    rows, columns = window
-    return (
-        slice(rows.start + down, rows.stop + down),
-        slice(columns.start + across, columns.stop + across),
-    )

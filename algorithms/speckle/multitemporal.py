@@ -13,7 +13,8 @@ import numpy as np
 from scipy import special
 
 from ..core.window_means import window_mean
-from .model import TINY, Correlation, Filtered, Speckled, Window, widened
+from ..core.windows import Window, widened
+from .model import TINY, Correlation, Filtered, Speckled
 from .non_local import non_local, non_local_reach
 from .polarimetry import plane_scales
 from .smoothing import gaussian_mean, robust_level

@@ -7,7 +7,7 @@ from typing import Callable
 
 import numpy as np
 
-from .datasets import Window
+from ...core.windows import Window, shifted, widened
 
 GAP_RUN = 12
 """Blanks in a row or column from which on they are a gap. Integer samples round to zero singly."""
@@ -23,17 +23,8 @@ def find_gaps(
     """
     gaps = _in_runs(blank, shape)
     for doubt in _in_doubt(blank, gaps, window, shape):
-        rows, columns = (
-            slice(
-                max(0, at.start + part.start - GAP_RUN), min(count, at.start + part.stop + GAP_RUN)
-            )
-            for part, at, count in zip(doubt, window, shape)
-        )
-        down, across = (
-            slice(at.start + part.start - wide.start, at.start + part.stop - wide.start)
-            for part, at, wide in zip(doubt, window, (rows, columns))
-        )
-        gaps[doubt] = _in_runs(read((rows, columns)), shape)[down, across]
+        around, own = widened(shifted(doubt, window[0].start, window[1].start), GAP_RUN, shape)
+        gaps[doubt] = _in_runs(read(around), shape)[own]
     return gaps
 
 

@@ -9,6 +9,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ...core.lookup import by_label
+from ...core.windows import shifted, widened
 from ...deformation.densification import Points
 from ...deformation.motion import PhaseSeries
 from ...deformation.network import Network
@@ -229,12 +230,8 @@ def _measure_window(
     tiling = densifier.tiling((window[0].stop - window[0].start, window[1].stop - window[1].start))
     blocks = []
     for block in plan_blocks(tiling, run.budget_bytes, run.settings.thread_count):
-        core = [slice(p.start + w.start, p.stop + w.start) for p, w in zip(block.core, window)]
-        padded = [
-            slice(max(0, part.start - halo), min(count, part.stop + halo))
-            for part, halo, count in zip(core, tiling.halo, densifier.scene.geometry.shape)
-        ]
-        blocks.append(Block((core[0], core[1]), (padded[0], padded[1])))
+        core = shifted(block.core, window[0].start, window[1].start)
+        blocks.append(Block(core, widened(core, tiling.halo, densifier.scene.geometry.shape)[0]))
     if on_one_thread:
         return map(densifier.measure, blocks)
     return run.map(_STAGE, densifier.measure, blocks)

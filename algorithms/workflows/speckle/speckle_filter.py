@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ...core.windows import shifted
 from ...engine.blocks import Block, Tiling
 from ...engine.run import Run
 from ...errors import UserError
@@ -18,7 +19,7 @@ from ...io.stack.model import Stack
 from ...io.stack.stored import open_stack
 from ...speckle import scales
 from ...speckle.filtering import DATES_AT_ONCE, DatedImages, Recipe, filter_series
-from ...speckle.model import Filtered, shifted
+from ...speckle.model import Filtered
 from ...speckle.polarimetry import matrix_elements, plane_scales, upper_triangle
 from ..outputs import RasterOutput
 from ..specs.speckle_filter import METHODS, SpeckleFilterOptions
