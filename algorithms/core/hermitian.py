@@ -173,13 +173,18 @@ def _solve(factors: np.ndarray, vectors: np.ndarray) -> None:
         back_substitute_batch(factors[batch], factors.shape[1], vectors[batch])
 
 
+@kernel(inline=True)
+def trace_batch(matrix: np.ndarray) -> Any:
+    trace = splat(0.0)
+    for i in range(len(matrix)):
+        trace += load(matrix, (i, i)).real
+    return trace
+
+
 @kernel(exact=True)
 def mean_diagonal(matrices: np.ndarray) -> np.ndarray:
     """The mean power, (batch, LANES)."""
     means = np.empty((len(matrices), LANES), np.float32)
     for batch in range(len(matrices)):
-        trace = splat(0.0)
-        for i in range(matrices.shape[1]):
-            trace += load(matrices, (batch, i, i)).real
-        store(means, batch, trace / matrices.shape[1])
+        store(means, batch, trace_batch(matrices[batch]) / matrices.shape[1])
     return means

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import batches
-from ..core.hermitian import cholesky_batch
+from ..core.hermitian import cholesky_batch, trace_batch
 from ..core.jit import kernel
 from ..core.simd import (
     LANES,
@@ -109,10 +109,7 @@ def _product(rows: np.ndarray, row: int, span: tuple[int, int, int], steering: n
 @kernel
 def whiten_batch(matrix: np.ndarray, loading: Any) -> Any:
     """Load the diagonal by a share of the mean power, which is returned, and leave L⁻¹."""
-    n = len(matrix)
-    trace = splat(0.0)
-    for i in range(n):
-        trace += load(matrix, (i, i)).real
+    n, trace = len(matrix), trace_batch(matrix)
     for i in range(n):
         store(matrix, (i, i), load(matrix, (i, i)).real + loading * trace / n)
     cholesky_batch(matrix, n, matrix)

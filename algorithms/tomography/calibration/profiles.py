@@ -17,6 +17,7 @@ from ...core.hermitian import (
     cholesky_batch,
     forward_substitute_batch,
     invert_factored_batch,
+    trace_batch,
 )
 from ...core.jit import kernel
 from ...core.simd import conj, czero, load, maximum, splat, store
@@ -122,15 +123,13 @@ def _start_from_capon(
             store(inverse, (i, j), load(observed, (i, j)) + (NOISE_FLOOR if i == j else 0.0))
     cholesky_batch(inverse, n, inverse)
     invert_factored_batch(inverse, n)
-    total, trace = splat(0.0), splat(0.0)
+    total = splat(0.0)
     for z in range(heights):
         store(power, z, 1.0 / maximum(_forms(steering[z], inverse, inverse)[0], 1e-3))
         total += load(power, z)
-    for i in range(n):
-        trace += load(inverse, (i, i)).real
     for z in range(heights):
         store(power, z, load(power, z) / total)
-    store(power, heights, maximum(0.5 * n / trace, NOISE_FLOOR))
+    store(power, heights, maximum(0.5 * n / trace_batch(inverse), NOISE_FLOOR))
 
 
 @kernel
