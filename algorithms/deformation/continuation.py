@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .epochs import combine, least_squares, phasors_of, soft_gain, wrap
+from .epochs import combine, phasors_of, rate_estimator, soft_gain, wrap
 from .screens import Screens
 
 _CHANCE = 0.01  # that noise passes for a PS whose rate and height are known
@@ -58,7 +58,7 @@ def measure_known(
     # The stored series tells a PS's rate against its surroundings, so no search is needed.
     shared = known.series.shape[1]
     apart = known.series[ps] - (smooth + local - reference)[ps, :shared]
-    slope = _slope(time[:shared])
+    slope = rate_estimator(time[:shared])
     rate = combine(apart, slope)
     # A weak PS's rate is mostly noise over so few dates, and would lead the next a cycle astray.
     noise = np.mean(np.diff(apart) ** 2, axis=1) * float(slope @ slope / 2)
@@ -77,11 +77,7 @@ def measure_known(
     local -= above
     local[ps] += above[ps] + guide + residual
     local -= local.mean(axis=1, keepdims=True)
-    line = np.outer(combine(local, _slope(time)), time)
+    line = np.outer(combine(local, rate_estimator(time)), time)
     fast = np.where(samples != 0, local - line, np.float32(np.nan))
     reliability[~own] *= _BORROWED
     return Recent(smooth + line, fast, coherent, own, reliability)
-
-
-def _slope(time: np.ndarray) -> np.ndarray:
-    return least_squares(np.array([np.ones(len(time)), time]))[1]

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.lookup import by_label
+
 _SEASONAL_YEARS = 1.25  # over a shorter span a yearly cycle passes for a trend
 _SEASONAL_DATES = 12
 _DATES_PER_COSINE = 5
@@ -55,8 +57,7 @@ class Epochs:
     @property
     def jump_leverage(self) -> np.ndarray:
         """(date − 1,) the squared error of the rate, in rad/yr, from 1 rad lost in an interval."""
-        rate = least_squares(np.array([np.ones(self.count), self.time]))[1]
-        return np.cumsum(rate)[:-1] ** 2
+        return np.cumsum(rate_estimator(self.time))[:-1] ** 2
 
     @property
     def slip_leverage(self) -> np.ndarray:
@@ -142,6 +143,11 @@ def least_squares(basis: np.ndarray, variance: np.ndarray | None = None) -> np.n
     return np.linalg.pinv((basis * scale).T) * scale
 
 
+def rate_estimator(time: np.ndarray) -> np.ndarray:
+    """(date,) weights that give the slope of the best line."""
+    return least_squares(np.array([np.ones(len(time)), time]))[1]
+
+
 def combine(series: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """``series @ weights.T``, rounded in the same way however many points come together."""
     return np.einsum("pn,...n->p...", series, weights.astype(series.dtype))
@@ -193,6 +199,5 @@ def date_patterns(present: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]
     if partial.size:
         bits = np.ascontiguousarray(np.packbits(present[partial], axis=1))
         kinds = np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_inverse=True)[1]
-        order = np.argsort(kinds, kind="stable")
-        for points in np.split(partial[order], np.flatnonzero(np.diff(kinds[order])) + 1):
-            yield present[points[0]], points
+        for group in by_label(kinds).values():
+            yield present[partial[group[0]]], partial[group]

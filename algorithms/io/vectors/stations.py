@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.lookup import by_label
 from ...errors import UserError
 from ...paths import Layer
 from ..rasters.height_coding import METRES_PER, length_unit
@@ -163,11 +164,11 @@ def _grouped(
             f"{layer.path} has dates, but no station has two rows. Choose the field that names "
             "the stations. If the values are rates, name their field vu or rate."
         )
-    order = np.lexsort((years, index))
-    groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
+    by_date = np.argsort(years, kind="stable")
+    groups = by_label(index[by_date])
     stations = []
     for number in np.argsort(first):
-        rows = groups[number]
+        rows = by_date[groups[number]]
         place = float(np.median(x[rows])), float(np.median(y[rows]))
         dated = rows[np.isfinite(years[rows])]
         unknown = np.full(len(COMPONENTS), np.nan)
