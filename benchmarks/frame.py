@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -71,5 +70,5 @@ def _write_strip(bench: Bench, side: int, repeats: int) -> None:
 def _map(bench: Bench, settings: Settings) -> tuple[Measured, str]:
     files = {"input": bench.folder / "stack.vrt", "output": bench.folder / "velocity.tif"}
     measured = bench.job("velocitymap", settings, max_arc=_LONGEST_ARC, **files)
-    results = json.loads(measured.output.splitlines()[-1])["results"]
+    results = measured.results
     return measured, f"{results['POINT_COUNT']:,} points in {results['PART_COUNT']} parts"

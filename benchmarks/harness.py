@@ -38,6 +38,11 @@ class Measured:
     output: str = ""  # what a command printed
     cpu_seconds: float = math.nan  # of a command and its children, on all cores together
 
+    @property
+    def results(self) -> Any:
+        """Those of a job, by their keys."""
+        return json.loads(self.output.splitlines()[-1])["results"]
+
 
 @dataclass(frozen=True)
 class Bench:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +41,7 @@ def _compare(bench: Bench, name: str, side: int, ground: Deformation) -> None:
         _run(bench, "velocitymap", f"old{added}", "old.vrt", reference_point=reference)
     _run(bench, "updatevelocity", "new", previous=folder / "old1.gpkg")  # compiles the kernels
     full = _run(bench, "velocitymap", "full", reference_point=reference)
-    count = json.loads(full.output.splitlines()[-1])["results"]["POINT_COUNT"]
+    count = full.results["POINT_COUNT"]
     work = f"{side:,} × {side:,} × {_DATES} dates, {name}"
     note = f"{count:,} points; {full.cpu_seconds:.1f} s of CPU"
     bench.record(f"velocitymap, {work}", "SAR Strata", full, side**2, note)
